@@ -1,0 +1,1 @@
+"""From settings and stacks to results."""

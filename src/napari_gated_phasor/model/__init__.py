@@ -1,0 +1,1 @@
+"""The physics: timing, the forward model, its phasors and its noise."""

@@ -1,0 +1,87 @@
+"""How a phasor is read off a curve: weights, spread and misfit, tabulated along the curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from .locus import Locus
+from .noise import Noise, components, noise_covariance, phasor_covariance
+from .sampling import Sampling
+
+NODES = 512
+# The weights assume this share of flat light on top of the decay, so that a gate which the model
+# leaves dark is not trusted without limit. They ignore the pixel's brightness on purpose: two
+# pixels with the same phasor get the same lifetime.
+_FLAT_SHARE = 0.01
+# Where one photon's relative spread exceeds this, the curve has stopped moving and is cut off.
+_UNREADABLE = 3e3
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A one-parameter family of decays as a table, in uncalibrated phasor components."""
+
+    sampling: Sampling
+    values: np.ndarray  # (nodes,) the parameter
+    fractions: np.ndarray  # (nodes, gates)
+    points: np.ndarray  # (nodes, n)
+    tangents: np.ndarray  # (nodes, n) per node
+    precision: np.ndarray  # (nodes, n, n) the inverse covariance that weights distances
+    weights: np.ndarray  # (nodes, n): weights · (phasor - point) is the way to go, in nodes
+
+    def spread(self, noise: Noise, total: float) -> tuple[np.ndarray, np.ndarray]:
+        """For pixels of `total` counts: the parameter's variance and the misfit's quadratic form.
+
+        Both are scaled to one count: divide the variance by the counts, multiply the form by them.
+        """
+        covariance = noise_covariance(self.sampling, self.fractions, noise, total) * total
+        variance = np.einsum("ki,kij,kj->k", self.weights, covariance, self.weights)
+        inverse = _inverse(covariance)
+        along = np.einsum("kij,kj->ki", inverse, self.tangents)
+        length = np.maximum(np.einsum("ki,ki->k", along, self.tangents), 1e-300)
+        across = inverse - along[:, :, None] * along[:, None, :] / length[:, None, None]
+        freedom = max(1, min(self.points.shape[1], len(set(self.sampling.times)) - 1) - 1)
+        return np.maximum(variance, 0) * np.gradient(self.values) ** 2, across / freedom
+
+
+def tabulate(sampling: Sampling, values: np.ndarray, fractions: np.ndarray) -> Curve:
+    """Tabulate decays `fractions` whose parameter `values` change smoothly from node to node."""
+    fractions = np.nan_to_num(fractions)
+    points = np.nan_to_num(components(sampling.phasors(fractions)))
+    tangents = np.gradient(points, axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        variance = np.maximum(fractions, 0) + _FLAT_SHARE / fractions.shape[1]
+        precision = _inverse(np.nan_to_num(phasor_covariance(sampling, fractions, variance)))
+        along = np.einsum("kij,kj->ki", precision, tangents)
+        information = np.einsum("ki,ki->k", along, tangents)
+        weights = np.nan_to_num(along / information[:, None])
+    relative_step = np.abs(np.gradient(values)) / np.maximum(np.abs(values), 1e-300)
+    readable = np.flatnonzero(information * _UNREADABLE**2 > np.minimum(relative_step, 0.03) ** 2)
+    if readable.size < 3:
+        raise InputError(
+            "With this timing every lifetime has the same phasor. Check the gate width (a whole number "
+            "of periods sees no decay), the step and the frequency."
+        )
+    part = slice(readable[0], readable[-1] + 1)
+    return Curve(sampling, *(a[part] for a in (values, fractions, points, tangents, precision, weights)))
+
+
+def lifetime_curve(locus: Locus) -> Curve:
+    """The SEPL from a thousandth of 1/ω to 30 periods or records, whichever is shorter."""
+    longest = 30 * min(locus.geometry.period, locus.sampling.spacing * len(locus.sampling.gates))
+    lifetimes = np.geomspace(min(1e-3 / locus.sampling.omega, 1e-4 * longest), longest, NODES)
+    return tabulate(locus.sampling, lifetimes, locus.fractions(lifetimes))
+
+
+def spread_per_photon(locus: Locus, lifetimes: np.ndarray) -> np.ndarray:
+    """sqrt(N)·sd/τ of the SEPL lifetime under shot noise; NaN where it cannot be read."""
+    curve = lifetime_curve(locus)
+    spread = np.sqrt(curve.spread(Noise(), 1.0)[0]) / curve.values
+    return np.interp(lifetimes, curve.values, spread, left=np.nan, right=np.nan)
+
+
+def _inverse(covariance: np.ndarray) -> np.ndarray:
+    # Few gates leave directions without any variance; the ridge keeps rounding there from counting.
+    ridge = 1e-7 * np.trace(covariance, axis1=-2, axis2=-1)[..., None, None] + 1e-12
+    return np.linalg.inv(covariance + ridge * np.eye(covariance.shape[-1]))

@@ -1,0 +1,121 @@
+"""Eq. 88 as a matrix: the one treatment that data and locus both get."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import InputError
+from .geometry import Geometry
+
+GateRange = tuple[int | None, int | None, int | None]
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The gates that count, their weights and phase times (ns), and the frequencies (MHz)."""
+
+    gates: tuple[int, ...]
+    weights: tuple[float, ...]
+    times: tuple[float, ...]
+    frequencies: tuple[float, ...]
+    spacing: float  # ns between distinct phase times, on average
+
+    @property
+    def frequency(self) -> float:
+        """The frequency of the plotted phasor."""
+        return self.frequencies[0]
+
+    @property
+    def omega(self) -> float:
+        """The angular frequency of the plotted phasor, in rad/ns."""
+        return 2e-3 * math.pi * self.frequency
+
+    @property
+    def even(self) -> bool:
+        return min(self.weights) == max(self.weights)
+
+    @cached_property
+    def waves(self) -> np.ndarray:
+        """exp(i2πft), shaped (frequencies, gates)."""
+        return np.exp(2e-3j * np.pi * np.outer(self.frequencies, self.times))
+
+    def starts(self, geometry: Geometry) -> np.ndarray:
+        return geometry.gate_starts[list(self.gates)]
+
+    def phasors(self, counts: np.ndarray) -> np.ndarray:
+        """Phasors (..., frequencies) of counts (..., kept gates)."""
+        weighted = counts * np.array(self.weights)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.einsum("...g,fg->...f", weighted, self.waves) / weighted.sum(axis=-1, keepdims=True)
+
+    def require_resolved(self) -> None:
+        """Refuse frequencies that the gates would alias to lower ones."""
+        nyquist = 500 / self.spacing
+        if max(self.frequencies) > nyquist * (1 + 1e-6):
+            raise InputError(
+                f"Gates {self.spacing:.4g} ns apart cannot resolve {max(self.frequencies):.5g} MHz; "
+                f"their limit is {nyquist:.5g} MHz. Choose a lower harmonic or frequency."
+            )
+
+
+def kept_gates(count: int, keep: GateRange | None) -> np.ndarray:
+    """The indices that a Python slice keeps."""
+    if keep is not None and keep[2] is not None and keep[2] < 1:
+        raise InputError(f"The gate range's stride must be 1 or more, not {keep[2]}.")
+    return np.arange(count)[slice(*keep or (None,))]
+
+
+def sample(
+    geometry: Geometry,
+    *,
+    keep_gates: GateRange | None = None,
+    bin_gates: int = 1,
+    harmonic: int = 1,
+    harmonics: int = 1,
+    frequency: float | None = None,
+    frequency_basis: str = "auto",
+    gate_time: str = "start",
+) -> Sampling:
+    """Choose gates and frequencies. Gates binned together share the first one's time."""
+    for name, value in (("harmonic", harmonic), ("number of harmonics", harmonics)):
+        if value < 1 or value % 1:
+            raise InputError(f"The {name} must be a whole number from 1 up, not {value}.")
+    if frequency is not None and not 0 < frequency < math.inf:
+        raise InputError(f"The frequency must be above 0 MHz, not {frequency:g}.")
+    if gate_time not in ("start", "centre"):
+        raise InputError(f"The gate time must be 'start' or 'centre', not {gate_time!r}.")
+    gates = kept_gates(geometry.gates, keep_gates)
+    gates = gates[: gates.size - gates.size % bin_gates]
+    if gates.size < 2 * bin_gates:
+        raise InputError(
+            f"The gate range and binning leave {gates.size // bin_gates} of {geometry.gates} gates, "
+            "and a phasor needs 2 or more. Widen the range."
+        )
+    starts = geometry.gate_starts[gates]
+    weights, duration = _intervals(starts, geometry.period)
+    if frequency is None:
+        spans = {"auto": min(geometry.period, duration), "period": geometry.period, "record": duration}
+        frequency = 1e3 / spans[frequency_basis]
+    times = np.repeat(starts[::bin_gates], bin_gates)
+    if gate_time == "centre" and geometry.gate_shape != "ungated":
+        times = times + geometry.width / 2
+    return Sampling(
+        tuple(gates.tolist()),
+        tuple(weights.tolist()),
+        tuple(times.tolist()),
+        tuple(frequency * (harmonic + n) for n in range(harmonics)),
+        duration / gates.size * bin_gates,
+    )
+
+
+def _intervals(starts: np.ndarray, period: float) -> tuple[np.ndarray, float]:
+    """Eq. 88's θ_p, scaled to a mean of 1, and their sum D."""
+    steps = np.diff(starts)
+    if np.ptp(steps) < 1e-9 * steps.mean():
+        return np.ones(starts.size), float(steps.mean() * starts.size)
+    # The last gate reaches to the first one's return, unless the record stops well short of that.
+    to_wrap = starts[0] + period - starts[-1]
+    steps = np.append(steps, to_wrap if 0 < to_wrap <= 2 * steps.max() else steps[-1])
+    return steps / steps.mean(), float(steps.sum())

@@ -1,0 +1,1 @@
+"""The dock widgets: views of one state object."""

@@ -1,0 +1,21 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def private_presets(tmp_path, monkeypatch):
+    monkeypatch.setenv("GATED_PHASOR_PRESETS", str(tmp_path / "presets"))
+
+
+@pytest.fixture
+def measured():
+    """Public measured data, which are not part of the project."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the measured data are not beside this checkout")
+    return folder
