@@ -6,6 +6,7 @@ Times in ns, f in GHz. Misprints of the paper are corrected where noted.
 import math
 
 import numpy as np
+from scipy.special import log_ndtr, ndtr
 
 
 def eq70(tau, f):
@@ -72,7 +73,11 @@ def eq132(tau, pulse, f, step, offset):
 def eq134(tau, period, gates, width, offset):
     k, omega, step, _, e = _eq104(period, gates, width)
     q, r = math.ceil(offset / step), math.ceil((offset - omega) / step)
-    x, a, b = np.exp(-step / tau), np.exp((offset - q * step) / tau), np.exp((offset - omega - r * step) / tau)
+    x, a, b = (
+        np.exp(-step / tau),
+        np.exp((offset - q * step) / tau),
+        np.exp((offset - omega - r * step) / tau),
+    )
     top = (e**r - e**q) / (1 - e) + (a * e**q - b * e**r) / (1 - x * e)
     return top / (k * gates + q - r + (a - b) / (1 - x))
 
@@ -84,7 +89,12 @@ def eq136(tau, f, step, offset):
 
 def eq138(tau, f, first, duration):
     eta = np.exp(-duration / tau)
-    return (1 - eta * np.exp(2j * np.pi * f * duration)) / (1 - eta) * np.exp(2j * np.pi * f * first) * eq70(tau, f)
+    return (
+        (1 - eta * np.exp(2j * np.pi * f * duration))
+        / (1 - eta)
+        * np.exp(2j * np.pi * f * first)
+        * eq70(tau, f)
+    )
 
 
 def eq142(tau, f, step, gates, first):
@@ -127,11 +137,20 @@ def square_gates(tau, period, starts, width, offset):
 
 
 def smooth_gates(tau, period, starts, width, offset, sigma):
-    """The same under a Gaussian pulse, as a weighted sum of Dirac pulses."""
-    shifts = np.linspace(-5, 5, 401)
-    weights = np.exp(-(shifts**2) / 2)
-    total = sum(w * square_gates(tau, period, starts, width, offset + sigma * s) for w, s in zip(weights, shifts, strict=True))
-    return total / weights.sum()
+    """The same under a Gaussian pulse, from the exponentially modified Gaussian's distribution function."""
+    tau = np.asarray(tau, dtype=float)
+
+    def emitted(t):
+        whole, part = np.divmod(np.reshape(t, (-1,) + (1,) * tau.ndim) - offset + period / 2, period)
+        part = part - period / 2
+        with np.errstate(over="ignore"):
+            excited = np.exp(
+                np.minimum(sigma**2 / (2 * tau**2) - part / tau + log_ndtr(part / sigma - sigma / tau), 0)
+            )
+            earlier = np.exp(sigma**2 / (2 * tau**2) - (part + period) / tau) / -np.expm1(-period / tau)
+        return whole + ndtr(part / sigma) - np.where(tau > 1e-6, excited + earlier, 0)
+
+    return emitted(np.asarray(starts) + width) - emitted(starts)
 
 
 def direct_phasor(counts, starts, f):

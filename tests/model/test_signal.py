@@ -20,7 +20,10 @@ GATES = {
     "sawtooth": ({}, lambda t: t / 4),
     "reversed-sawtooth": ({}, lambda t: 1 - t / 4),
     "logistic": ({"rise": 0.1, "fall": 0.25}, lambda t: expit(t / 0.1) * expit((4 - t) / 0.25)),
-    "profile": ({"gate_profile": [0.2, 1, 0.7, 0.9, 0]}, lambda t: np.interp(t, range(5), [0.2, 1, 0.7, 0.9, 0])),
+    "profile": (
+        {"gate_profile": [0.2, 1, 0.7, 0.9, 0]},
+        lambda t: np.interp(t, range(5), [0.2, 1, 0.7, 0.9, 0]),
+    ),
 }
 TAU = 0.8
 PULSES = {
@@ -43,14 +46,20 @@ def test_square_gates_match_direct_summation(period, gates, span, width, first, 
     geometry = Geometry(period, gates, span * period / gates, width * period, first * period, offset * period)
     counts = paper.square_gates(tau * period, period, geometry.gate_starts, geometry.width, geometry.offset)
     assert_allclose(gate_signal(geometry, tau * period), counts, atol=1e-10)
-    assert_allclose(sepl(geometry, tau * period, frequency=33), paper.direct_phasor(counts, geometry.gate_starts, 0.033), atol=1e-7)
+    assert_allclose(
+        sepl(geometry, tau * period, frequency=33),
+        paper.direct_phasor(counts, geometry.gate_starts, 0.033),
+        atol=1e-7,
+    )
 
 
 @pytest.mark.parametrize("pulse", PULSES)
 @pytest.mark.parametrize("gate", GATES)
 def test_every_gate_and_pulse_matches_quadrature(gate, pulse):
     (gate_options, sensitivity), (pulse_options, emission) = GATES[gate], PULSES[pulse]
-    geometry = Geometry(10, 4, 2.3, 4, offset=2.5, gate_shape=gate, pulse_shape=pulse, **gate_options, **pulse_options)
+    geometry = Geometry(
+        10, 4, 2.3, 4, offset=2.5, gate_shape=gate, pulse_shape=pulse, **gate_options, **pulse_options
+    )
     limits = (-3, 9) if gate == "logistic" else (0, 4)
     expected = [
         quad(
@@ -68,22 +77,39 @@ def test_measured_irf_matches_appendix_e(tau):
     times = np.arange(40) * 0.05
     irf = np.exp(-(((times - 0.9) / 0.15) ** 2))
     geometry = Geometry(
-        12.5, 20, 0.27, offset=0, gate_shape="ungated", pulse_shape="measured", pulse_times=times, pulse_profile=irf
+        12.5,
+        20,
+        0.27,
+        offset=0,
+        gate_shape="ungated",
+        pulse_shape="measured",
+        pulse_times=times,
+        pulse_profile=irf,
     )
     spline = CubicSpline(times, irf, bc_type="natural")
     counts = np.array(
         [
-            quad(lambda u, t=t: spline(u) * np.exp(-((t - u) % 12.5) / tau), 0, 1.95, points=[*times, t], limit=200)[0]
+            quad(
+                lambda u, t=t: spline(u) * np.exp(-((t - u) % 12.5) / tau),
+                0,
+                1.95,
+                points=[*times, t],
+                limit=200,
+            )[0]
             for t in geometry.gate_starts
         ]
     )
-    assert_allclose(sepl(geometry, tau, frequency=80), paper.direct_phasor(counts, geometry.gate_starts, 0.08), atol=1e-7)
+    assert_allclose(
+        sepl(geometry, tau, frequency=80), paper.direct_phasor(counts, geometry.gate_starts, 0.08), atol=1e-7
+    )
 
 
 def test_a_measured_pulse_is_convolved_with_the_gate():
     times = np.linspace(-1.2, 1.2, 49)
     pulse = np.exp(-0.5 * (times / 0.2) ** 2)
-    geometry = Geometry(50, 16, 3.125, 13.1, offset=15.5, pulse_shape="measured", pulse_times=times, pulse_profile=pulse)
+    geometry = Geometry(
+        50, 16, 3.125, 13.1, offset=15.5, pulse_shape="measured", pulse_times=times, pulse_profile=pulse
+    )
     expected = paper.smooth_gates(1.5, 50, geometry.gate_starts, 13.1, 15.5, 0.2)
     assert_allclose(simulate(geometry, 1.5, photons=expected.sum()), expected, atol=1e-5)
 
@@ -112,7 +138,12 @@ def test_table_one_and_the_calibration_targets():
     geometry = Geometry(12.5, 10, 1.25, 3.75, offset=2.5)
     locus = Locus(geometry, sample(geometry))
     taus = locus.span()[60:-1]
-    expected = [paper.eq70(taus, 0.08), paper.eq75(taus, 0.08, 3.75), paper.eq99(taus, 0.08, 1.25), paper.eq106(taus, 0.08, 1.25, 3)]
+    expected = [
+        paper.eq70(taus, 0.08),
+        paper.eq75(taus, 0.08, 3.75),
+        paper.eq99(taus, 0.08, 1.25),
+        paper.eq106(taus, 0.08, 1.25, 3),
+    ]
     assert_allclose([curve[60:-1] for curve in locus.table_one().values()], expected, atol=1e-9)
     assert_allclose(locus.turned_onto("arc", 3).at(taus), expected[2], atol=1e-9)
     assert_allclose(locus.turned_onto("semicircle", 3).at(3), paper.eq70(3, 0.08))

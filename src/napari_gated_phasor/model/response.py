@@ -115,8 +115,10 @@ def _measured_pulse(geometry: Geometry) -> tuple[CubicSpline, Curve, Curve]:
     return (
         spline,
         lambda t: first(np.clip(t, start, end), extrapolate=True),
-        lambda t: second(np.clip(t, start, end), extrapolate=True)
-        + first(end, extrapolate=True) * np.maximum(t - end, 0),
+        lambda t: (
+            second(np.clip(t, start, end), extrapolate=True)
+            + first(end, extrapolate=True) * np.maximum(t - end, 0)
+        ),
     )
 
 

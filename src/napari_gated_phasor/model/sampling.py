@@ -60,6 +60,10 @@ class Sampling:
             )
 
 
+def gate_range_text(gates: GateRange) -> str:
+    return ":".join("" if part is None else str(part) for part in gates).removesuffix(":")
+
+
 def kept_gates(count: int, keep: GateRange | None) -> np.ndarray:
     """The indices that a Python slice keeps."""
     if keep is not None and keep[2] is not None and keep[2] < 1:

@@ -1,0 +1,1 @@
+src/napari_gated_phasor/napari.yaml

@@ -1,0 +1,142 @@
+"""An analysis's data, and the evidence about the instrument that is drawn from them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.geometry import Geometry
+from ..model.sampling import Sampling, sample
+from ..pixels.filters import hot_pixels, weighted_gaussian
+from .calibration import Calibration, calibrate, same_gates
+from .decays import Decay, bright_decays, reference_decay
+from .per_pixel import PixelReference, typical_pixels
+from .settings import Settings
+from .source import Cache, Source, corrected_reference, in_memory, region_mask
+from .stack import Stack
+from .timing import choose_sampling, reference_starts
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """The data of one analysis."""
+
+    stack: Stack
+    irf: Stack | None = None
+    reference: Stack | None = None
+    background: Any = None  # an image or a stack, as an array
+    background_path: Path | None = None
+    calibration: Calibration | None = None  # a saved one, in place of the IRF and the reference
+    mask: np.ndarray | None = None  # labels of objects; 0 is outside
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The decays and phasors that calibration and its check draw on, each made when first needed."""
+
+    inputs: Inputs
+    settings: Settings
+    source: Source
+    nominal: Geometry
+    cache: Cache
+
+    @cached_property
+    def gates(self) -> np.ndarray:
+        return np.array(sample(self.nominal, keep_gates=self.settings.keep_gates).gates)
+
+    def bright(self) -> tuple[Decay, ...]:
+        starts = self.nominal.gate_starts
+        key = self.source, starts.tolist(), self.gates.tolist()
+        return self.cache.get("bright", key, lambda: bright_decays(self.source, starts, self.gates))
+
+    def reference_phasors(self, sampling: Sampling) -> tuple[np.ndarray, np.ndarray] | None:
+        """Uncalibrated phasors and counts of the reference's pixels, if it shares the stack's gates."""
+        stack = self.inputs.reference or self.inputs.irf
+        if stack is None or self.inputs.calibration is not None:
+            return None
+        source, starts = self._reference(stack)
+        if not same_gates(starts, self.nominal):
+            return None
+        phasors = replace(source, binning=1).phasors(source.typical, sampling)
+        usable = self._region(stack) & np.isfinite(phasors.harmonics[0])
+        return phasors.harmonics[0][usable], phasors.intensity[usable]
+
+    def calibration(self) -> Calibration:
+        inputs, settings = self.inputs, self.settings
+        if inputs.reference is not None and settings.reference_lifetime is None:
+            raise InputError("The reference dye needs its lifetime in ns (--reference-lifetime).")
+        finest = inputs.reference or inputs.irf
+        if settings.per_pixel and finest is None:
+            raise InputError(
+                "Per-pixel calibration needs an IRF or a dye stack. Choose one, or switch it off."
+            )
+        lifetime = (settings.reference_lifetime or 0.0) if inputs.reference else 0.0
+        irf = inputs.irf and self._decay(inputs.irf, 0.0)
+        dye = inputs.reference and self._decay(inputs.reference, lifetime)
+        if dye and not irf and lifetime == 0:
+            irf, dye = dye, None
+        instrument = settings.instrument
+        if instrument == "auto" and settings.per_pixel and not irf:
+            instrument = "fitted"  # no typed gate can be every pixel's
+        calibration = calibrate(self.nominal, self.gates, instrument, irf, dye, self.bright)
+        notes = [
+            note
+            for stack in (inputs.irf, inputs.reference)
+            if stack
+            for note in self._reference(stack)[0].notes
+        ]
+        calibration = replace(calibration, notes=(*calibration.notes, *notes))
+        if settings.per_pixel and finest is not None:
+            sampling = choose_sampling(calibration.geometry, settings)
+            return replace(
+                calibration, pixels=PixelReference(self._pixel_phasors(finest, sampling), lifetime, sampling)
+            )
+        return calibration
+
+    def _reference(self, stack: Stack) -> tuple[Source, np.ndarray]:
+        starts = reference_starts(stack, self.inputs.stack, self.nominal, self.settings)
+        shared, role = same_gates(starts, self.nominal), stack is self.inputs.irf
+        loaded = self.cache.get(("reference stack", role), stack, lambda: in_memory(stack))
+        source = self.cache.get(
+            ("reference source", role),
+            (loaded, self.source, shared, self.settings.per_pixel),
+            lambda: corrected_reference(loaded, self.source, self.settings, shared),
+        )
+        return source, starts
+
+    def _region(self, stack: Stack) -> np.ndarray:
+        if self.settings.reference_region and stack.ndim >= 3:
+            return region_mask(self.settings.reference_region, stack.plane_shape, "reference")
+        return np.ones(stack.plane_shape, bool)
+
+    def _decay(self, stack: Stack, lifetime: float) -> Decay:
+        source, starts = self._reference(stack)
+
+        def summed() -> Decay:
+            mask = self._region(stack)
+            if self.settings.per_pixel or (source.drop_hot and stack.ndim >= 3):
+                own = sample(Geometry(self.nominal.period, starts=tuple(starts)))
+                phasors = Source(source.stack, source.corrections).phasors(source.typical, own)
+                if source.drop_hot:
+                    mask &= ~hot_pixels(phasors.intensity)
+                usable = mask & np.isfinite(phasors.harmonics[0])
+                if self.settings.per_pixel and usable.any():
+                    mask = typical_pixels(np.where(usable, phasors.harmonics[0], complex(np.nan, np.nan)))
+            return reference_decay(source, starts, lifetime, mask)
+
+        key = source, starts.tolist(), lifetime, self.settings.reference_region, self.nominal.period
+        return self.cache.get(("reference decay", stack is self.inputs.irf), key, summed)
+
+    def _pixel_phasors(self, stack: Stack, sampling: Sampling) -> np.ndarray:
+        source, starts = self._reference(stack)
+        if not same_gates(starts, self.nominal):
+            raise InputError(f"Per-pixel calibration needs {stack.name} to have the same gates as the stack.")
+        phasors = source.phasors(source.typical, sampling)
+        if not self.settings.reference_smoothing:
+            return np.array(phasors.harmonics)
+        return np.array(
+            weighted_gaussian(phasors.harmonics, phasors.norm, self.settings.reference_smoothing)[0]
+        )

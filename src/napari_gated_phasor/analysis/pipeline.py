@@ -1,0 +1,67 @@
+"""The one way from settings to a result, for the widget, the command line and batches alike."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from ..model.locus import Locus
+from ..model.sampling import sample
+from .evidence import Evidence, Inputs
+from .maps import Mapper
+from .result import Result
+from .settings import CALIBRATION, CORRECTIONS, SAMPLING, Settings
+from .source import Cache, corrected, in_memory
+from .stack import Stack, with_fallback_timing
+from .timing import choose_sampling, resolve_geometry, timing_values
+
+
+def run(
+    inputs: Inputs,
+    settings: Settings,
+    cache: Cache | None = None,
+    preview: Callable[[Locus, complex], None] | None = None,
+) -> Result:
+    """Analyse. `preview` gets the locus, and the factor on raw phasors, before the maps are made."""
+    cache = cache or Cache()
+    stack = inputs.stack
+    if inputs.calibration is not None:
+        stack = with_fallback_timing(stack, timing_values(inputs.calibration.nominal), "calibration")
+    nominal, origins = resolve_geometry(stack, settings)
+    sample(nominal, **settings.pick(*SAMPLING)).require_resolved()
+    loaded = cache.get("stack", inputs.stack, lambda: in_memory(inputs.stack))
+    source = cache.get(
+        "source",
+        (loaded, _Identity(inputs.background), settings.pick(*CORRECTIONS)),
+        lambda: corrected(loaded, settings, inputs.background),
+    )
+    evidence = Evidence(inputs, settings, source, nominal, cache)
+    calibration = inputs.calibration
+    if calibration is None:
+        key = source, inputs.irf, inputs.reference, nominal, settings.pick(*CALIBRATION, "keep_gates")
+        per_pixel = settings.pick(*SAMPLING, "tail_only") if settings.per_pixel else None
+        calibration = cache.get("calibration", (key, per_pixel), evidence.calibration)
+    calibration.require_fits(nominal, stack.name)
+    locus = Locus(calibration.geometry, choose_sampling(calibration.geometry, settings))
+    locus = calibration.oriented(locus, settings.target)
+    if preview:
+        preview(locus, complex(locus.factor * calibration.residual_factors(locus)[0]))
+    mapper = Mapper(source, settings, locus, calibration, cache)
+    origins |= dict.fromkeys(calibration.errors, "fitted")
+    result = Result(inputs.stack, settings, calibration, origins, mapper, evidence, inputs.mask)
+    return result.prepared()
+
+
+def run_alike(first: Result, stack: Stack, cache: Cache | None = None) -> Result:
+    """Another sample for the same plot: under the first one's settings and calibration."""
+    inputs = replace(first.evidence.inputs, stack=stack, calibration=first.calibration, mask=None)
+    return run(inputs, first.settings, cache)
+
+
+class _Identity:
+    """Lets an array be part of a cache key."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Identity) and other.value is self.value

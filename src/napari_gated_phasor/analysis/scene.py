@@ -1,0 +1,112 @@
+"""What a phasor plot shows, whether it is drawn on screen or into a file."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.locus import Locus, semicircle
+from ..pixels.filters import median
+from ..pixels.histogram import Bounds
+from .components import fret_decays
+from .result import Result
+from .stack import Index
+
+MAX_POINTS = 2_000_000
+_MAX_LAZY_PLANES = 16
+
+
+class Cloud(NamedTuple):
+    phasors: np.ndarray
+    counts: np.ndarray
+    lifetimes: np.ndarray
+
+
+def prominence(phasors: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """A pixel's say in a colour scale: bright and decaying, unlike background, stray light or hot pixels."""
+    return np.abs(phasors * counts) ** 2
+
+
+def lifetime_range(points: Cloud, tail: float = 0.02) -> tuple[float, float]:
+    return weighted_range(points.lifetimes, prominence(points.phasors, points.counts), tail)
+
+
+def cloud(results: Sequence[Result], indices: Sequence[Index] | None = None) -> Cloud:
+    """The usable pixels of one plane per result, or of all planes, thinned evenly to `MAX_POINTS`."""
+    planes = []
+    for number, result in enumerate(results):
+        every = list(result.stack.indices()) if indices is None else [indices[number]]
+        stride = 1 if result.mapper.keeps_all else -(-len(every) // _MAX_LAZY_PLANES)
+        # An odd stride does not stay in one of two channels.
+        planes += [(result, index) for index in every[:: stride | 1]]
+    stride = -(-sum(int(np.prod(result.mapper.shape)) for result, _ in planes) // MAX_POINTS)
+    parts = []
+    for result, index in planes:
+        plane = result.plane(index)
+        images = [
+            image.ravel()[::stride]
+            for image in (plane.maps.phasor, plane.maps.intensity, plane.maps.lifetime)
+        ]
+        usable = np.isfinite(images[0]) & (True if plane.mask is None else plane.mask.ravel()[::stride] > 0)
+        parts.append([image[usable] for image in images])
+    phasors, counts, lifetimes = zip(*parts, strict=True)
+    return Cloud(
+        np.concatenate(phasors, dtype=np.complex64),
+        np.concatenate(counts, dtype=np.float32),
+        np.concatenate(lifetimes),
+    )
+
+
+def weighted_range(values: np.ndarray, counts: np.ndarray, tail: float = 0.02) -> tuple[float, float]:
+    """The range of all but `tail` of the weight at either end, with a margin."""
+    stride = 1 + values.size // 100_000
+    values, counts = values.ravel()[::stride], counts.ravel()[::stride]
+    usable = np.isfinite(values) & (counts > 0)
+    if not usable.any():
+        return 0.0, 1.0
+    order = np.argsort(values[usable])
+    share = np.cumsum(counts[usable][order], dtype=float)
+    low, high = np.interp([tail, 1 - tail], share / share[-1], values[usable][order])
+    margin = max(0.05 * (high - low), 0.01 * abs(high), 1e-6)
+    return float(low - margin if low < 0 else max(low - margin, 0)), float(high + margin)
+
+
+def white_level(intensity: np.ndarray) -> float:
+    """The counts to show as white. The median keeps hot pixels from setting it."""
+    typical = median(intensity)
+    return weighted_range(typical, typical, 0.02)[1]
+
+
+def universal_semicircle() -> np.ndarray:
+    return semicircle(np.tan(np.linspace(0, np.pi / 2, 120)), 1.0)
+
+
+def plot_bounds(curves: Sequence[np.ndarray], points: Cloud | None = None) -> Bounds:
+    """Room for the curves, their tick labels, the semicircle and the bulk of the photons."""
+    z = np.concatenate([*curves, universal_semicircle()])
+    g, s = z.real[np.isfinite(z)], z.imag[np.isfinite(z)]
+    if points is not None and points.phasors.size:
+        g = np.append(g, np.clip(weighted_range(points.phasors.real, points.counts, 0.1), -1.5, 1.5))
+        s = np.append(s, np.clip(weighted_range(points.phasors.imag, points.counts, 0.1), -1.5, 1.5))
+    return g.min() - 0.11, g.max() + 0.11, s.min() - 0.08, s.max() + 0.1
+
+
+def tick_text(lifetime: float) -> str:
+    return "∞" if np.isinf(lifetime) else "0 ns" if lifetime == 0 else f"{lifetime:g}"
+
+
+def band_curve(locus: Locus, lifetimes: tuple[float, float]) -> np.ndarray:
+    return locus.at(lifetimes[0] + np.linspace(0, 1, 60) ** 2 * (lifetimes[1] - lifetimes[0]))
+
+
+def fret_trajectory(result: Result) -> np.ndarray:
+    locus, settings = result.mapper.locus, result.settings
+    if not settings.fret_donor:
+        return np.zeros(0, complex)
+    decays = fret_decays(locus, settings.fret_donor, settings.fret_free_donor, np.linspace(0, 0.99, 100))
+    return locus.sampling.phasors(decays)[:, 0] * locus.factor
+
+
+def error_lifetimes(locus: Locus) -> np.ndarray:
+    """The true lifetimes against which the semicircle formula's error is drawn."""
+    return np.linspace(0.01, 1, 150) * min(3 / locus.sampling.omega, 0.35 * locus.geometry.period)

@@ -1,0 +1,26 @@
+"""Starting napari from the command line."""
+
+import os
+import sys
+from importlib.util import find_spec
+
+from ..io.project import Project
+from ..widgets.launch import open_dock
+
+
+def obstacle() -> str | None:
+    """Why no napari window can open here."""
+    has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY") or sys.platform != "linux"
+    if not has_display or os.environ.get("QT_QPA_PLATFORM") == "offscreen":
+        return "There is no display."
+    if not find_spec("napari") or not any(map(find_spec, ("PyQt6", "PySide6", "PyQt5"))):
+        return 'napari or Qt is not installed (pip install ".[all]").'
+    return None
+
+
+def show(project: Project) -> None:
+    import napari
+
+    viewer = napari.Viewer()
+    open_dock(viewer).sources.open_project(project)
+    napari.run()

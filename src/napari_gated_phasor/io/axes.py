@@ -1,0 +1,75 @@
+"""Which axis holds the gates, and what a list of delays means."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..analysis.stack import Stack, stack_from_array
+from ..errors import InputError
+from ..pixels.work import load
+from .limits import check_shape
+from .quantities import tidy
+
+_LOOK_BYTES = 300_000_000
+
+
+def delay_facts(delays: Sequence[float] | np.ndarray, rounding: float = 0.0) -> dict[str, Any]:
+    """Stack fields for delays in ns. Steps count as even if `rounding` explains their differences."""
+    times = np.asarray(delays, dtype=float)
+    starts = times - times[0]
+    even = np.linspace(0, starts[-1], starts.size)
+    if np.abs(starts - even).max() <= max(rounding * 1.001, 1e-3 * even[1]):
+        return {"timing": {"step": tidy(even[1])}, "delay": float(times[0])}
+    return {"timing": {"starts": tuple(map(tidy, starts))}, "delay": float(times[0])}
+
+
+def as_stack(path: Path, array: Any, axes: str | None, gate_axis: int | None, **facts: Any) -> Stack:
+    """Put the gate axis first: the chosen one, the file's H, or the only one that can be."""
+    if gate_axis is not None and not -array.ndim <= gate_axis < array.ndim:
+        raise InputError(
+            f"{path.name} has the shape {array.shape}, so it has no axis {gate_axis} for the gates."
+        )
+    if array.ndim == 2 and gate_axis is None and "H" not in (axes or ""):
+        raise InputError(
+            f"{path.name} is a single image, not a gated stack. Choose the whole stack or its folder."
+        )
+    if gate_axis is None:
+        gate_axis, note = _gate_axis(path, array, axes)
+        facts["notes"] = (*facts.get("notes", ()), *note)
+    if axes is not None and axes[gate_axis % len(axes)] in "YX":
+        axes = None
+    axes = axes and "".join(letter if letter in "TZCYX" else "Q" for letter in axes)
+    stack = stack_from_array(array, gate_axis, axes, name=path.name, path=path, **facts)
+    check_shape(path.name, stack.shape, 0)
+    return stack
+
+
+def _gate_axis(path: Path, array: Any, axes: str | None) -> tuple[int, tuple[str, ...]]:
+    if axes and "H" in axes:
+        return axes.index("H"), ()
+    candidates = [axis for axis in range(array.ndim - 2) if array.shape[axis] > 1]
+    if len(candidates) > 1:
+        listed = ", ".join(
+            f"{axis} ({axes[axis] + ', ' if axes else ''}{array.shape[axis]} long)" for axis in candidates
+        )
+        raise InputError(
+            f"{path.name} does not say which axis holds the gates: {listed}. Choose one (--gate-axis)."
+        )
+    if array.ndim == 3 and (axes is None or axes[0] in "QI") and looks_gates_last(array):
+        return 2, (f"The gates of {path.name} seem to lie on its last axis. If not, choose the gate axis.",)
+    return (candidates or [0])[0], ()
+
+
+def looks_gates_last(array: Any) -> bool:
+    """The shape suggests it, and the signal varies more along the last axis than along the first."""
+    first, second, last = array.shape
+    if (
+        not (last < min(first, second) or first == second)
+        or array.nbytes > _LOOK_BYTES
+        or array.dtype.kind == "c"
+    ):
+        return False
+    values = np.nan_to_num(load(array[:, :: 1 + second // 32]).astype(np.float32), posinf=0, neginf=0)
+    return bool(values.mean(axis=(0, 1)).std() > 1.5 * values.mean(axis=(1, 2)).std())

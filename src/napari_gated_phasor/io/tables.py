@@ -1,0 +1,32 @@
+"""Tables as CSV that spreadsheets open safely."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+
+def cell(value: Any) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe. NaN is empty."""
+    if isinstance(value, str):
+        return (
+            "'" * (value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))) + value
+        )
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.8g}"
+    return "" if value is None else str(value)
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[dict[str, Any]]) -> None:
+    # The byte-order mark makes Excel read accents correctly.
+    path.write_text(table_text(columns, rows), encoding="utf-8-sig", newline="")
+
+
+def table_text(columns: Sequence[str], rows: Iterable[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
+    return text.getvalue()

@@ -1,0 +1,52 @@
+name: napari-gated-phasor
+display_name: Gated Phasor
+visibility: public
+categories: [Measurement, Segmentation, Visualization, IO]
+contributions:
+  commands:
+    - id: napari-gated-phasor.phasor
+      title: Open the phasor analysis
+      python_name: napari_gated_phasor.widgets.dock:PhasorWidget
+    - id: napari-gated-phasor.explorer
+      title: Open the SEPL explorer
+      python_name: napari_gated_phasor.widgets.explorer:ExplorerWidget
+    - id: napari-gated-phasor.read
+      title: Read time-gated or TCSPC data
+      python_name: napari_gated_phasor.plugin.reader:get_reader
+    - id: napari-gated-phasor.write
+      title: Write a map or labels as OME-TIFF
+      python_name: napari_gated_phasor.plugin.writer:write_layer
+    - id: napari-gated-phasor.sample_spad
+      title: Simulate a wide-gate SPAD stack
+      python_name: napari_gated_phasor.plugin.samples:spad
+    - id: napari-gated-phasor.sample_iccd
+      title: Simulate a truncated ICCD stack
+      python_name: napari_gated_phasor.plugin.samples:iccd
+    - id: napari-gated-phasor.sample_four_gates
+      title: Simulate a four-gate stack
+      python_name: napari_gated_phasor.plugin.samples:four_gates
+  widgets:
+    - command: napari-gated-phasor.phasor
+      display_name: Phasor analysis
+    - command: napari-gated-phasor.explorer
+      display_name: SEPL explorer
+  readers:
+    - command: napari-gated-phasor.read
+      accepts_directories: true
+      filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.h5", "*.hdf5", "*.npy", "*.zarr", "*.set",
+                          "*.sdt", "*.ptu", "*.bin", "*.fbd", "*.b&h", "*.bhz", "*.b64", "*.z64"]
+  writers:
+    - command: napari-gated-phasor.write
+      display_name: OME-TIFF with units and settings
+      layer_types: ["image?", "labels?"]
+      filename_extensions: [".ome.tif"]
+  sample_data:
+    - command: napari-gated-phasor.sample_spad
+      key: spad
+      display_name: Wide-gate SPAD (simulated)
+    - command: napari-gated-phasor.sample_iccd
+      key: iccd
+      display_name: Truncated ICCD (simulated)
+    - command: napari-gated-phasor.sample_four_gates
+      key: four-gates
+      display_name: Four gates (simulated)

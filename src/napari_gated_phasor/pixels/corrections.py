@@ -1,0 +1,74 @@
+"""From recorded values to counts that are proportional to light."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .work import load
+
+
+def working_type(dtype: np.dtype) -> np.dtype:
+    """Single precision wherever it holds the recorded values exactly."""
+    return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class Corrections:
+    """Applied in the order of the fields. Gate numbers are in time order, after any reversal."""
+
+    reverse: bool = False
+    saturation: float | None = None
+    camera_offset: float = 0.0
+    pileup: int | None = None
+    background: float = 0.0
+    background_images: Any = None  # (1 or gates, y, x), as recorded
+    exposure: np.ndarray | None = None  # per gate, in file order
+    background_decay: np.ndarray | None = None  # per gate, already corrected
+    background_gates: np.ndarray | None = None
+
+    @property
+    def changes_values(self) -> bool:
+        arrays = (self.background_images, self.exposure, self.background_decay, self.background_gates)
+        numbers = (self.saturation, self.camera_offset, self.pileup, self.background)
+        return any(numbers) or any(array is not None for array in arrays)
+
+    def stored(self, gates: np.ndarray, count: int) -> np.ndarray:
+        """Where these gates are in a file of `count` gates."""
+        return count - 1 - gates if self.reverse else gates
+
+    def counts(self, block: np.ndarray, gates: np.ndarray, rows: slice) -> np.ndarray:
+        """The corrected `gates` of a (all gates, y, x) block that covers `rows` of the image."""
+        counts = self._per_gate(block, gates, rows)
+        if self.background_gates is not None:
+            counts -= self._per_gate(block, self.background_gates, rows).mean(axis=0)
+        return counts
+
+    def linear(self, recorded: np.ndarray) -> np.ndarray:
+        """A new array without camera offset and pile-up. Saturated values are NaN."""
+        counts = recorded.astype(working_type(recorded.dtype), order="C")
+        if self.saturation:
+            counts[recorded >= self.saturation] = np.nan
+        if self.camera_offset:
+            counts -= self.camera_offset
+        if self.pileup:
+            counts[counts >= self.pileup] = np.nan
+            counts /= -self.pileup
+            np.log1p(counts, out=counts)
+            counts *= -self.pileup
+        return counts
+
+    def _per_gate(self, block: np.ndarray, gates: np.ndarray, rows: slice) -> np.ndarray:
+        stored = self.stored(gates, len(block))
+        counts = self.linear(block[stored])
+        if self.background:
+            counts -= self.background
+        if self.background_images is not None:
+            images = load(self.background_images[:, rows])
+            with np.errstate(invalid="ignore"):
+                counts -= self.linear(images[stored] if len(images) > 1 else images)
+        if self.exposure is not None:
+            counts /= self.exposure[stored, None, None]
+        if self.background_decay is not None:
+            counts -= self.background_decay[gates, None, None]
+        return counts

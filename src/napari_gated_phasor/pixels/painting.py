@@ -1,0 +1,90 @@
+"""Which pixels' phasors lie inside a shape: exact, and quick enough to follow a drag."""
+
+import numpy as np
+from numba import njit
+
+from .work import in_parallel
+
+_CHUNK = 262_144
+_STRIPS = 256
+
+
+def paint_ellipse(
+    labels: np.ndarray,
+    phasors: np.ndarray,
+    label: int,
+    centre: complex,
+    radii: tuple[float, float],
+    angle: float,
+) -> None:
+    """Set `labels` where `phasors` are inside. Both arrays are contiguous; the angle is in radians."""
+    pairs, flat = _pairs(phasors), labels.reshape(-1)
+    cos, sin = np.cos(angle), np.sin(angle)
+    shape = np.array(
+        [centre.real, centre.imag, cos / radii[0], sin / radii[0], -sin / radii[1], cos / radii[1]],
+        pairs.dtype,
+    )
+    in_parallel(lambda a, b: _ellipse(flat[a:b], pairs[2 * a : 2 * b], label, shape), flat.size, _CHUNK)
+
+
+def paint_polygon(labels: np.ndarray, phasors: np.ndarray, label: int, vertices: np.ndarray) -> None:
+    """The same for a polygon of complex vertices, by the even-odd rule."""
+    start, end = vertices, np.roll(vertices, -1)
+    sloping = start.imag != end.imag
+    if not sloping.any():
+        return
+    start, end = start[sloping], end[sloping]
+    low, high = np.minimum(start.imag, end.imag), np.maximum(start.imag, end.imag)
+    slope = (end - start).real / (end - start).imag
+    edges = np.column_stack([low, high, start.real - slope * start.imag, slope])
+    box = np.array([vertices.real.min(), vertices.real.max(), low.min(), high.max()])
+    # Each horizontal strip lists the few edges that reach into it.
+    scale = _STRIPS / (box[3] - box[2])
+    strips = np.arange(_STRIPS + 1)[:, None]
+    strip, edge = np.nonzero(
+        (np.floor((low - box[2]) * scale) <= strips) & (strips <= (high - box[2]) * scale)
+    )
+    tables = box, scale, np.searchsorted(strip, np.arange(_STRIPS + 2)), edges[edge]
+    pairs, flat = _pairs(phasors), labels.reshape(-1)
+    in_parallel(lambda a, b: _polygon(flat[a:b], pairs[2 * a : 2 * b], label, *tables), flat.size, _CHUNK)
+
+
+def _pairs(phasors: np.ndarray) -> np.ndarray:
+    return phasors.reshape(-1).view(phasors.real.dtype)
+
+
+@njit(nogil=True, cache=True)
+def _ellipse(labels: np.ndarray, pairs: np.ndarray, label: int, shape: np.ndarray) -> None:
+    g0, s0, a, b, c, d = shape[0], shape[1], shape[2], shape[3], shape[4], shape[5]
+    mark = labels.dtype.type(label)
+    for i in range(labels.size):
+        g, s = pairs[2 * i] - g0, pairs[2 * i + 1] - s0
+        u, v = a * g + b * s, c * g + d * s
+        labels[i] = mark if u * u + v * v <= 1 else labels[i]
+
+
+@njit(nogil=True, cache=True)
+def _polygon(
+    labels: np.ndarray,
+    pairs: np.ndarray,
+    label: int,
+    box: np.ndarray,
+    scale: float,
+    first_edge: np.ndarray,
+    edges: np.ndarray,
+) -> None:
+    left, right, bottom, top = box[0], box[1], box[2], box[3]
+    # Candidates are listed first, without a branch: noisy phasors defeat branch prediction.
+    candidates = np.empty(labels.size + 1, np.uint32)
+    count = 0
+    for i in range(labels.size):
+        g, s = pairs[2 * i], pairs[2 * i + 1]
+        candidates[count] = i
+        count += (g >= left) & (g <= right) & (s >= bottom) & (s <= top)
+    for pixel in candidates[:count]:
+        g, s = pairs[2 * pixel], pairs[2 * pixel + 1]
+        strip = int((s - bottom) * scale)
+        inside = 0
+        for e in range(first_edge[strip], first_edge[strip + 1]):
+            inside ^= (edges[e, 0] <= s) & (s < edges[e, 1]) & (g < edges[e, 2] + edges[e, 3] * s)
+        labels[pixel] += inside * (label - labels[pixel])

@@ -1,0 +1,164 @@
+"""Per-pixel phasors (Eq. 88), in one pass over the stack in its own data type."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ..model.sampling import Sampling
+from .blocks import bands, over_blocks
+from .corrections import Corrections, working_type
+from .work import in_parallel
+
+_TILE = 4096
+_GROUP = 8
+_VALUES_PER_TASK = 8_000_000
+# Sums may be reordered and fused, but NaN and infinity keep their meaning.
+_KERNEL = {"nogil": True, "cache": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+
+
+class Phasors(NamedTuple):
+    """Images of one plane. A pixel with a value that is not finite is NaN in all of them."""
+
+    intensity: np.ndarray  # the sum over the gates
+    norm: np.ndarray  # Eq. 88's denominator: the same array, unless the gates are uneven
+    harmonics: tuple[np.ndarray, ...]  # complex; NaN where the norm is not above 0
+
+
+def plane_phasors(plane: Any, sampling: Sampling, corrections: Corrections, binning: int = 1) -> Phasors:
+    """The phasors of a (gates, y, x) plane. Binning drops the rows and columns that are left over."""
+    real = working_type(plane.dtype)
+    shape = plane.shape[1] // binning, plane.shape[2] // binning
+    gates, weights = np.array(sampling.gates), np.array(sampling.weights)
+    norm = np.empty(shape, real)
+    harmonics = tuple(np.empty(shape, np.result_type(real, np.complex64)) for _ in sampling.frequencies)
+    passes = [
+        (np.array([weights, weights * wave.real, weights * wave.imag], real), norm, image)
+        for wave, image in zip(sampling.waves, harmonics, strict=True)
+    ]
+    intensity = norm
+    if not sampling.even:
+        intensity = np.empty(shape, real)
+        passes.insert(0, (np.ones((3, gates.size), real), intensity, harmonics[0]))
+
+    def project(kernel: Any, data: np.ndarray, where: np.ndarray, first: int, start: int, stop: int) -> None:
+        for matrix, total, image in passes:
+            part = slice(first + start, first + stop)
+            kernel(data, where, matrix, start, total.reshape(-1)[part], image.reshape(-1)[part].view(real))
+
+    def corrected(block: np.ndarray, rows: slice, top: int) -> None:
+        rows = slice(top + rows.start, top + rows.stop)
+        counts = _binned(corrections.counts(block, gates, rows), binning).reshape(gates.size, -1)
+        project(
+            _gates_first, counts, np.arange(gates.size), rows.start // binning * shape[1], 0, counts.shape[1]
+        )
+
+    stored = corrections.stored(gates, plane.shape[0])
+    for top, band in bands(plane, binning):
+        direct = None if corrections.changes_values or binning > 1 else _direct(band, stored)
+        if direct is None:
+            over_blocks(band, lambda block, rows, top=top: corrected(block, rows, top), binning)  # type: ignore[misc]
+        else:
+            in_parallel(
+                lambda start, stop, how=(*direct, stored, top * shape[1]): project(*how, start, stop),  # type: ignore[misc]
+                band[0].size,
+                max(1, _VALUES_PER_TASK // gates.size // _TILE) * _TILE,
+                "Computing phasors",
+            )
+    return Phasors(intensity, norm, harmonics)
+
+
+def _direct(band: np.ndarray, stored: np.ndarray) -> tuple[Any, np.ndarray] | None:
+    """A kernel that reads the band where it lies, and its 2-D view, if the layout has one."""
+    if not band.dtype.isnative or band.dtype.kind == "b" or band.dtype.char in "eg":
+        return None
+    band = np.asarray(band)
+    if band.flags.c_contiguous:
+        return _gates_first, band.reshape(len(band), -1)
+    last = np.moveaxis(band, 0, -1)
+    if last.flags.c_contiguous and np.all(np.diff(stored) == 1):
+        return _gates_last, last.reshape(-1, len(band))
+    return None
+
+
+def _binned(counts: np.ndarray, size: int) -> np.ndarray:
+    if size == 1:
+        return counts
+    height, width = (length - length % size for length in counts.shape[1:])
+    rows = sum((counts[:, start:height:size] for start in range(1, size)), counts[:, :height:size])
+    return sum((rows[:, :, start:width:size] for start in range(1, size)), rows[:, :, :width:size])
+
+
+@njit(**_KERNEL)
+def _normalise(sums: np.ndarray, total: np.ndarray, phasor: np.ndarray) -> None:
+    nan, one = total.dtype.type(np.nan), total.dtype.type(1)
+    for i in range(total.size):
+        value = sums[0, i] if abs(sums[0, i]) < np.inf else nan
+        scale = one / value if value > 0 else nan
+        total[i] = value
+        phasor[2 * i] = sums[1, i] * scale
+        phasor[2 * i + 1] = sums[2, i] * scale
+
+
+@njit(**_KERNEL)
+def _gates_first(
+    data: np.ndarray, gates: np.ndarray, matrix: np.ndarray, start: int, total: np.ndarray, phasor: np.ndarray
+) -> None:
+    """Sums tile by tile, eight gates at a time, so that the running sums never leave the cache."""
+    real = matrix.dtype.type
+    sums = np.empty((3, _TILE), matrix.dtype)
+    plain, cosine, sine = sums[0], sums[1], sums[2]
+    grouped = gates.size - gates.size % _GROUP
+    for first in range(0, total.size, _TILE):
+        size = min(_TILE, total.size - first)
+        a, b = start + first, start + first + size
+        sums[:] = 0
+        for g in range(0, grouped, _GROUP):
+            at, w, c, s = gates[g:], _eight(matrix[0, g:]), _eight(matrix[1, g:]), _eight(matrix[2, g:])
+            d0, d1, d2, d3 = data[at[0], a:b], data[at[1], a:b], data[at[2], a:b], data[at[3], a:b]
+            d4, d5, d6, d7 = data[at[4], a:b], data[at[5], a:b], data[at[6], a:b], data[at[7], a:b]
+            for i in range(size):
+                x = (real(d0[i]), real(d1[i]), real(d2[i]), real(d3[i]))
+                y = (real(d4[i]), real(d5[i]), real(d6[i]), real(d7[i]))
+                plain[i] += _dot(w, x, y)
+                cosine[i] += _dot(c, x, y)
+                sine[i] += _dot(s, x, y)
+        for g in range(grouped, gates.size):
+            row, w0, c0, s0 = data[gates[g], a:b], matrix[0, g], matrix[1, g], matrix[2, g]
+            for i in range(size):
+                value = real(row[i])
+                plain[i] += w0 * value
+                cosine[i] += c0 * value
+                sine[i] += s0 * value
+        _normalise(sums, total[first : first + size], phasor[2 * first :])
+
+
+@njit(inline="always")
+def _eight(row: np.ndarray) -> tuple:
+    return row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7]
+
+
+@njit(inline="always")
+def _dot(w: tuple, x: tuple, y: tuple) -> float:
+    low = w[0] * x[0] + w[1] * x[1] + w[2] * x[2] + w[3] * x[3]
+    return low + w[4] * y[0] + w[5] * y[1] + w[6] * y[2] + w[7] * y[3]
+
+
+@njit(**_KERNEL)
+def _gates_last(
+    data: np.ndarray, gates: np.ndarray, matrix: np.ndarray, start: int, total: np.ndarray, phasor: np.ndarray
+) -> None:
+    """For consecutive gates that lie side by side in memory."""
+    real = matrix.dtype.type
+    sums = np.empty((3, total.size), matrix.dtype)
+    w, c, s = matrix[0], matrix[1], matrix[2]
+    for i in range(total.size):
+        decay = data[start + i, gates[0] : gates[0] + gates.size]
+        plain = cosine = sine = real(0)
+        for g in range(gates.size):
+            value = real(decay[g])
+            plain += w[g] * value
+            cosine += c[g] * value
+            sine += s[g] * value
+        sums[0, i], sums[1, i], sums[2, i] = plain, cosine, sine
+    _normalise(sums, total, phasor)

@@ -1,0 +1,25 @@
+"""napari's sample-data hooks."""
+
+from typing import Any
+
+from ..io.samples import make_sample
+from ..widgets.launch import open_dock_soon
+from ..widgets.layer_data import stack_layer
+
+
+def _layers(key: str) -> list[Any]:
+    project = make_sample(key)[0]
+    open_dock_soon()
+    return [stack_layer(project.stacks[0], project)]
+
+
+def spad() -> list[Any]:
+    return _layers("spad")
+
+
+def iccd() -> list[Any]:
+    return _layers("iccd")
+
+
+def four_gates() -> list[Any]:
+    return _layers("four-gates")

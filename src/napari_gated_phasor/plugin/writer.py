@@ -1,0 +1,21 @@
+"""napari's writer hook. napari's own dialog has asked about overwriting by the time it runs."""
+
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..io.export import export_image
+from ..io.ome_writer import ome_layout
+from ..widgets.layer_data import MAP_KEY
+
+
+def write_layer(path: str, layers: list[Any]) -> list[str]:
+    if len(layers) != 1 or layers[0][1].get("rgb") or layers[0][1].get("multiscale"):
+        raise InputError(
+            "An OME-TIFF from Gated Phasor holds one grey image or one labels layer. Select just one."
+        )
+    data, attributes, _ = layers[0]
+    ours = attributes.get("metadata", {}).get(MAP_KEY, {})
+    layout = ome_layout(data.shape, ours.get("axes", "Q" * data.ndim), ours.get("pixel_size"))
+    export_image(Path(path), data, layout, ours.get("description", {}))
+    return [path]

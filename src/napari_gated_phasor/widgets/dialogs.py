@@ -1,0 +1,48 @@
+"""Questions to the user. Each gives None, or False, when it is cancelled."""
+
+from pathlib import Path
+
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QColorDialog, QFileDialog, QInputDialog, QMessageBox, QWidget
+
+
+def _path(text: str) -> Path | None:
+    return Path(text) if text else None
+
+
+def open_file(parent: QWidget, title: str, kinds: str = "") -> Path | None:
+    return _path(QFileDialog.getOpenFileName(parent, title, "", kinds)[0])
+
+
+def choose_folder(parent: QWidget, title: str) -> Path | None:
+    return _path(QFileDialog.getExistingDirectory(parent, title))
+
+
+def save_file(parent: QWidget, title: str, name: str, kinds: str) -> Path | None:
+    """The dialog has asked before it names a file that exists."""
+    path = _path(QFileDialog.getSaveFileName(parent, title, name, kinds)[0])
+    if path is None or path.suffix:
+        return path
+    path = path.with_suffix(Path(name).suffix)
+    return None if path.exists() and not may_replace(parent, f"{path} exists already.") else path
+
+
+def may_replace(parent: QWidget, fact: str) -> bool:
+    answers = QMessageBox.StandardButton
+    box = QMessageBox(
+        QMessageBox.Icon.Question, "Replace?", f"{fact} Replace it?", answers.Yes | answers.No, parent
+    )
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setDefaultButton(answers.No)
+    return bool(box.exec() == answers.Yes)
+
+
+def ask_text(parent: QWidget, title: str, question: str) -> str | None:
+    text, accepted = QInputDialog.getText(parent, title, question)
+    return text.strip() if accepted else None
+
+
+def ask_color(parent: QWidget, current: str) -> str | None:
+    color = QColorDialog.getColor(QColor(current), parent)
+    return color.name() if color.isValid() else None

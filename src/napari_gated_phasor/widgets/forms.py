@@ -1,0 +1,115 @@
+"""magicgui forms for any of the settings."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, LineEdit
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import QComboBox, QGridLayout, QLabel, QSizePolicy, QWidget
+
+from ..analysis.settings import Settings
+from ..io.options import OPTIONS, Option
+
+LABEL_WIDTH = 140
+_NUDGED = ("period", "step", "width", "offset", "first_gate")
+
+
+def labelled(rows: Sequence[tuple[str, Any, str]]) -> QWidget:
+    """Label, control and tooltip of each row, lined up with those of every other form."""
+    form = QWidget()
+    grid = QGridLayout(form)
+    grid.setContentsMargins(0, 0, 0, 0)
+    grid.setVerticalSpacing(3)
+    grid.setColumnMinimumWidth(0, LABEL_WIDTH)
+    grid.setColumnStretch(1, 1)
+    for number, (text, control, tooltip) in enumerate(rows):
+        native, label = getattr(control, "native", control), QLabel(text)
+        native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        for place, widget in enumerate((label, native)):
+            widget.setToolTip(tooltip)
+            grid.addWidget(widget, number, place)
+        for box in [native] if isinstance(native, QComboBox) else native.findChildren(QComboBox):
+            box.setToolTip(tooltip)
+            box.installEventFilter(_NoWheel(box))
+    return form
+
+
+class _NoWheel(QObject):
+    """Scrolling a page must not change the setting that happens to pass under the pointer."""
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Wheel:
+            event.ignore()
+            return True
+        return False
+
+
+class Fields(QObject):
+    """The controls of all forms of one widget. `apply` gets a function that gives the changed settings."""
+
+    def __init__(self, parent: QWidget, apply: Callable[[Callable[[], dict[str, Any]]], None]) -> None:
+        super().__init__(parent)
+        self.controls: dict[str, Any] = {}
+        self._apply = apply
+        self._in_use: Mapping[str, float] = {}
+
+    def form(self, *names: str) -> QWidget:
+        for name in names:
+            self.controls[name] = self._control(OPTIONS[name])
+        return labelled([(OPTIONS[name].label, self.controls[name], self._tooltip(name)) for name in names])
+
+    @staticmethod
+    def _tooltip(name: str) -> str:
+        return OPTIONS[name].help + " The up and down keys nudge it." * (name in _NUDGED)
+
+    def _control(self, option: Option) -> Any:
+        """Each reacts to the user only, so that rendering the state never feeds back into it."""
+        name = option.name
+        if option.choices:
+            control = ComboBox(choices=option.choices, name=name)
+            control.native.activated.connect(lambda *_: self._apply(lambda: {name: control.value}))
+        elif option.parser is None:
+            control = CheckBox(text="", name=name)
+            control.text = ""
+            control.native.clicked.connect(lambda *_: self._apply(lambda: {name: control.value}))
+        else:
+            control = LineEdit(name=name)
+            control.native.editingFinished.connect(lambda: self._typed(option))
+            if name in _NUDGED:
+                control.native.installEventFilter(self)
+        control.native.setObjectName(name)
+        return control
+
+    def _typed(self, option: Option) -> None:
+        field = self.controls[option.name].native
+        if field.isModified():
+            field.setModified(False)
+            self._apply(lambda: {option.name: option.parse(field.text())})
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() != QEvent.Type.KeyPress or event.key() not in (Qt.Key.Key_Up, Qt.Key.Key_Down):
+            return False
+        name, sign = watched.objectName(), 1 if event.key() == Qt.Key.Key_Up else -1
+        if name in self._in_use and "step" in self._in_use:
+            size = self._in_use[name] / 500 if name in ("period", "step") else self._in_use["step"] / 20
+            self._apply(lambda: {name: float(f"{self._in_use[name] + sign * float(f'{size:.1g}'):.6g}")})
+        return True
+
+    def render(
+        self,
+        settings: Settings,
+        in_use: Mapping[str, float] | None = None,
+        hints: Mapping[str, str] | None = None,
+    ) -> None:
+        """`hints` are shown in empty fields: the value that holds instead, and where it is from."""
+        self._in_use = in_use or {}
+        for name, control in self.controls.items():
+            option, value = OPTIONS[name], getattr(settings, name)
+            if option.choices:
+                control.value = value or option.choices[0]
+            elif option.parser is None:
+                control.value = value
+            elif not control.native.isModified():
+                control.value = option.show(value)
+                plain = "" if option.default in (None, ()) else f"{option.default:g}"
+                control.native.setPlaceholderText((hints or {}).get(name, plain))

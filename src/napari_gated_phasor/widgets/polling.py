@@ -1,0 +1,53 @@
+"""A dock widget that takes delivery of background work, and lets go of everything when it closes."""
+
+from typing import Any
+
+from qtpy.QtCore import QEvent, QTimer
+from qtpy.QtWidgets import QApplication, QWidget
+
+from .jobs import Jobs
+from .view import Subscriptions
+
+
+def real_viewer(viewer: Any) -> Any:
+    """napari hands plugins a proxy, through which no layer is ever identical to itself."""
+    return getattr(viewer, "__wrapped__", viewer)
+
+
+class PollingWidget(QWidget):
+    def __init__(self, jobs: Jobs) -> None:
+        super().__init__()
+        self.jobs, self.links = jobs, Subscriptions()
+        self._timer = QTimer(self, interval=8)
+        self._timer.timeout.connect(self.poll)
+        self._timer.start()
+        self._window_closed = False
+        self.destroyed.connect(lambda *_, links=self.links: links.close())
+        QApplication.instance().aboutToQuit.connect(jobs.shut_down)
+
+    def poll(self) -> None:
+        self.jobs.poll()
+
+    def resume(self) -> None:
+        """The window is back after it was hidden, which stopped all work."""
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.ParentChange and self.parentWidget() is None:
+            # napari has removed this dock for good. Work goes on, for the next widget to collect.
+            self._timer.stop()
+            self.links.close()
+        elif event.type() == QEvent.Type.Hide and not event.spontaneous() and self._outermost_is_hidden():
+            self._timer.stop()
+            self.jobs.shut_down()
+            self._window_closed = True
+        elif event.type() == QEvent.Type.Show and self._window_closed:
+            self._window_closed = False
+            self._timer.start()
+            self.resume()
+        return bool(super().event(event))
+
+    def _outermost_is_hidden(self) -> bool:
+        outermost = self.parentWidget()
+        while outermost is not None and outermost.parentWidget() is not None:
+            outermost = outermost.parentWidget()
+        return outermost is not None and outermost.inherits("QMainWindow") and not outermost.isVisible()

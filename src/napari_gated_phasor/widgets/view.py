@@ -1,0 +1,85 @@
+"""Small pieces that every view is built from."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+from superqt import QCollapsible
+
+
+class Subscriptions:
+    """Connections to signals that outlive a widget, undone together when it closes."""
+
+    def __init__(self) -> None:
+        self._undo: list[Callable[[], Any]] = []
+
+    def add(self, signal: Any, slot: Callable[..., Any]) -> None:
+        signal.connect(slot)
+        self.on_close(lambda: signal.disconnect(slot))
+
+    def on_close(self, action: Callable[[], Any]) -> None:
+        self._undo.append(action)
+
+    def close(self) -> None:
+        while self._undo:
+            with suppress(ValueError):  # the viewer has let go of it already
+                self._undo.pop()()
+
+
+def text_label(text: str = "") -> QLabel:
+    """Wraps, never widens its parent, and shows names as they are, not as markup."""
+    label = QLabel(text)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setWordWrap(True)
+    label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    return label
+
+
+def button(text: str, tooltip: str, action: Callable[[], Any]) -> QPushButton:
+    widget = QPushButton(text)
+    widget.setToolTip(tooltip)
+    widget.clicked.connect(lambda *_: action())
+    return widget
+
+
+def _filled(layout: Any, parts: tuple[Any, ...], margin: int) -> QWidget:
+    box = QWidget()
+    box.setLayout(layout)
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(4)
+    for part in parts:
+        layout.addWidget(getattr(part, "native", part))
+    return box
+
+
+def row(*parts: Any) -> QWidget:
+    return _filled(QHBoxLayout(), parts, 0)
+
+
+def column(*parts: Any, margin: int = 0) -> QWidget:
+    return _filled(QVBoxLayout(), parts, margin)
+
+
+def folded(title: str, *parts: Any) -> QCollapsible:
+    section = QCollapsible(title)
+    section.setDuration(0)
+    section.toggleButton().setToolTip("Show or hide these options.")
+    section.layout().setContentsMargins(0, 0, 0, 0)
+    section.content().layout().setContentsMargins(0, 2, 0, 2)
+    section.addWidget(column(*parts))
+    return section
+
+
+def page(*parts: Any) -> QScrollArea:
+    """Scrolls down, never sideways."""
+    content = column(*parts, margin=4)
+    content.layout().addStretch()
+    area = QScrollArea()
+    area.setWidget(content)
+    area.setWidgetResizable(True)
+    area.setFrameShape(QScrollArea.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    return area
