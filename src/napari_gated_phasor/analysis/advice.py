@@ -109,7 +109,9 @@ def _frames(values: np.ndarray, result: Result) -> Iterator[Advice]:
         else mean.size
     )
     noise = np.sqrt(np.abs(mean[start:stop]) / values.shape[1])
-    odd = _odd_frames(mean[start:stop], noise, geometry.gates * geometry.step > 0.99 * geometry.period) + start
+    odd = (
+        _odd_frames(mean[start:stop], noise, geometry.gates * geometry.step > 0.99 * geometry.period) + start
+    )
     inner = odd[(odd > start) & (odd < stop - 1)]
     start, stop = start + (start in odd), stop - (stop - 1 in odd)
     if (start, stop) != (0, mean.size):
@@ -133,5 +135,9 @@ def _odd_frames(mean: np.ndarray, noise: np.ndarray, cyclic: bool) -> np.ndarray
     usual = np.maximum(np.abs(before - far_before), np.abs(after - far_after)) + np.median(
         np.abs(np.diff(mean))
     )
-    odd = (excess > 4 * usual + 8 * noise) & (excess > 0.15 * np.minimum(before, after)) & (excess > 2e-3 * mean.max())
+    odd = (
+        (excess > 4 * usual + 8 * noise)
+        & (excess > 0.15 * np.minimum(before, after))
+        & (excess > 2e-3 * mean.max())
+    )
     return np.flatnonzero(odd)

@@ -59,9 +59,10 @@ class Calibration:
     def oriented(self, locus: Locus, target: str) -> Locus:
         """The locus with the factor that it and the data are plotted with."""
         if target == "auto":
-            target = "none" if self.method == "typed" and self.reference is None else "semicircle"
-        anchor = self.dye.lifetime if self.dye else 0.0 if self.method == "measured" else None
-        return locus.turned_onto(target, anchor)
+            target = "zero" if self.method == "measured" and self.dye is None else "semicircle"
+            if self.method == "typed" and self.reference is None:
+                target = "none"
+        return locus.turned_onto(target, self.dye.lifetime if self.dye else None)
 
 
 def timing_differences(one: Geometry, other: Geometry) -> str:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..model.geometry import MAX_PERIODS
 from ..model.locus import Locus
-from ..model.noise import noise_covariance
+from ..model.noise import Noise, noise_covariance
+from ..model.sampling import sample
 from .calibration import Calibration, same_gates
 from .clusters import covariance_ellipse
 from .decay_fit import MANY_GATES, Fit, Problem
@@ -31,7 +32,7 @@ class Check:
     subject: str  # what the model was held against
     decay: Decay
     model: np.ndarray
-    locus: Locus
+    locus: Locus  # of the reference's gates
     cloud: np.ndarray  # the reference's phasors, before the dye corrects them
     expected: complex | None
     ellipse: np.ndarray  # holds 95 % of pixels of the median brightness, under shot noise
@@ -52,22 +53,34 @@ def check_calibration(calibration: Calibration, mapper: Mapper, evidence: Eviden
     problem = Problem(decays, mixtures=unknown and decays[-1].starts.size >= MANY_GATES)
     base = problem.solve(calibration.geometry)
     cause, verdict = _diagnose(problem, base, calibration, subject)
-    locus, reference = mapper.locus, calibration.reference
-    cloud, expected, ellipse = np.zeros(0, complex), None, np.zeros(0, complex)
-    if reference is not None:
-        expected = complex(locus.at(reference.lifetime or 0.0))
-        pixels = evidence.reference_phasors(locus.sampling)
-        if pixels is None and same_gates(reference.starts, calibration.geometry):
-            counts = reference.counts[list(locus.sampling.gates)]
-            pixels = locus.sampling.phasors(counts)[:1], np.array([counts.sum()])
-        if pixels is not None and pixels[0].size and np.isfinite(expected):
-            cloud = pixels[0] * locus.factor
-            fractions = locus.fractions(reference.lifetime or 0.0)
-            covariance = noise_covariance(
-                locus.sampling, fractions, mapper.noise, float(np.median(pixels[1]))
-            )
-            ellipse = covariance_ellipse(0j, covariance[:2, :2]).outline() * locus.factor + expected
-    return Check(cause, verdict, subject, decays[0], base.models[0], locus, cloud, expected, ellipse)
+    return Check(
+        cause, verdict, subject, decays[0], base.models[0], *_reference_view(calibration, mapper, evidence)
+    )
+
+
+def _reference_view(
+    calibration: Calibration, mapper: Mapper, evidence: Evidence
+) -> tuple[Locus, np.ndarray, complex | None, np.ndarray]:
+    """The locus of the reference's own gates, its phasors, their expected place and their expected scatter."""
+    locus, noise, reference, nothing = mapper.locus, mapper.noise, calibration.reference, np.zeros(0, complex)
+    if reference is None:
+        return locus, nothing, None, nothing
+    lifetime = reference.lifetime or 0.0
+    if not same_gates(reference.starts, calibration.geometry):
+        own = replace(calibration.geometry, gates=0, starts=tuple(reference.starts))
+        locus = Locus(own, sample(own, frequency=locus.sampling.frequency)).turned_onto(
+            "semicircle", lifetime
+        )
+        noise = Noise(noise.gain)
+    counts = reference.counts[list(locus.sampling.gates)]
+    summed = locus.sampling.phasors(counts)[:1], np.array([counts.sum()])
+    phasors, totals = evidence.reference_phasors(locus.sampling) or summed
+    expected = complex(locus.at(lifetime))
+    if not (phasors.size and np.isfinite(expected) and np.median(totals) > 0):
+        return locus, nothing, None, nothing
+    covariance = noise_covariance(locus.sampling, locus.fractions(lifetime), noise, float(np.median(totals)))
+    ellipse = covariance_ellipse(0j, covariance[:2, :2]).outline() * locus.factor + expected
+    return locus, phasors * locus.factor, expected, ellipse
 
 
 def _witnesses(calibration: Calibration, mapper: Mapper, evidence: Evidence) -> tuple[list[Decay], str]:
@@ -143,10 +156,11 @@ def _alternatives(problem: Problem, base: Fit, calibration: Calibration) -> Iter
     fit = best("period", [max(geometry.period * factor, shortest) for factor in (0.5, 0.85, 1, 1.2, 2)])
     # Another period bends a model towards many a misfit. It is a suspect only if it removes this one.
     if fit.chi2 < 0.15 * base.chi2:
-        yield ("period",
-        fit,
-        f"the laser period is near {fit.geometry.period:.4g} ns, not {geometry.period:.4g} ns.",
-    )
+        yield (
+            "period",
+            fit,
+            f"the laser period is near {fit.geometry.period:.4g} ns, not {geometry.period:.4g} ns.",
+        )
     if calibration.dye is not None:
         fit = Problem([replace(problem.decays[0], lifetime=None)]).solve(geometry, fitted, nominal)
         yield "lifetime", replace(fit, errors=fit.errors | {"lifetime": 0.0}), (

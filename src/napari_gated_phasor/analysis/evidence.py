@@ -53,13 +53,11 @@ class Evidence:
         return self.cache.get("bright", key, lambda: bright_decays(self.source, starts, self.gates))
 
     def reference_phasors(self, sampling: Sampling) -> tuple[np.ndarray, np.ndarray] | None:
-        """Uncalibrated phasors and counts of the reference's pixels, if it shares the stack's gates."""
+        """Uncalibrated phasors and counts of the reference's pixels, over the reference's own gates."""
         stack = self.inputs.reference or self.inputs.irf
         if stack is None or self.inputs.calibration is not None:
             return None
-        source, starts = self._reference(stack)
-        if not same_gates(starts, self.nominal):
-            return None
+        source = self._reference(stack)[0]
         phasors = replace(source, binning=1).phasors(source.typical, sampling)
         usable = self._region(stack) & np.isfinite(phasors.harmonics[0])
         return phasors.harmonics[0][usable], phasors.intensity[usable]

@@ -9,7 +9,7 @@ from .maps import Mapper, Maps
 
 COLUMNS = {
     "sample": "Sample", "plane": "Slice", "kind": "Kind", "label": "Label", "name": "Name", "color": "Colour",
-    "pixels": "Pixels", "photons": "Photons", "g": "g", "s": "s", "lifetime_ns": "Lifetime (ns)",
+    "pixels": "Pixels", "photons": "Photons", "g": "g", "s": "s", "lifetime_ns": "τ (ns)",
     "lifetime_sd_ns": "± (ns)", "median_ns": "Median (ns)", "iqr_ns": "IQR (ns)",
 }  # fmt: skip
 
@@ -55,4 +55,10 @@ def cell_text(value: Any) -> str:
     """A table entry for reading."""
     if not isinstance(value, float):
         return str(value)
-    return "–" if np.isnan(value) else f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return (
+        "–"
+        if np.isnan(value)
+        else f"{value:.0f}"
+        if 1e3 <= abs(value) < 1e6
+        else f"{value:.{4 if 1 <= abs(value) < 1e3 else 3}g}"
+    )

@@ -12,6 +12,9 @@ from .components import fret_decays
 from .result import Result
 from .stack import Index
 
+# The bright part of viridis: its dark end would vanish when multiplied by the intensity.
+LIFETIME_COLORS = ("#4b4fc0", "#2f7fc1", "#1fa9a4", "#4ec96f", "#a8dd34", "#fde725")
+GAMMA = 0.6
 MAX_POINTS = 2_000_000
 _MAX_LAZY_PLANES = 16
 
@@ -74,7 +77,7 @@ def weighted_range(values: np.ndarray, counts: np.ndarray, tail: float = 0.02) -
 def white_level(intensity: np.ndarray) -> float:
     """The counts to show as white. The median keeps hot pixels from setting it."""
     typical = median(intensity)
-    return weighted_range(typical, typical, 0.02)[1]
+    return weighted_range(typical, typical, 0.04)[1]
 
 
 def universal_semicircle() -> np.ndarray:
@@ -88,7 +91,7 @@ def plot_bounds(curves: Sequence[np.ndarray], points: Cloud | None = None) -> Bo
     if points is not None and points.phasors.size:
         g = np.append(g, np.clip(weighted_range(points.phasors.real, points.counts, 0.1), -1.5, 1.5))
         s = np.append(s, np.clip(weighted_range(points.phasors.imag, points.counts, 0.1), -1.5, 1.5))
-    return g.min() - 0.11, g.max() + 0.11, s.min() - 0.08, s.max() + 0.1
+    return g.min() - 0.11, g.max() + 0.15, s.min() - 0.08, s.max() + 0.1
 
 
 def tick_text(lifetime: float) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
 from ..analysis import scene
@@ -97,9 +97,11 @@ def lifetime_figure(result: Result, limits: tuple[float, float]) -> Figure:
     """Lifetime as colour and intensity as brightness, for the typical plane."""
     source = result.mapper.source
     maps = result.plane(source.typical).maps
-    scale = ScalarMappable(Normalize(*limits), "viridis")
+    scale = ScalarMappable(
+        Normalize(*limits), LinearSegmentedColormap.from_list("lifetime", scene.LIFETIME_COLORS)
+    )
     light = np.nan_to_num(maps.intensity) * np.isfinite(maps.lifetime)
-    brightness = np.clip(light / scene.white_level(maps.intensity), 0, 1) ** 0.7
+    brightness = np.clip(light / scene.white_level(maps.intensity), 0, 1) ** scene.GAMMA
     colours = scale.to_rgba(maps.lifetime, bytes=True)[..., :3] * brightness[..., None].astype(np.float32)
     height, width = maps.lifetime.shape
     figure = Figure(figsize=(6.5, np.clip(0.4 + 5.4 * height / width, 2.5, 9)), layout="constrained")
@@ -137,8 +139,8 @@ def check_figure(result: Result) -> Figure:
     axes["d"].legend(fontsize=8, frameon=False)
     axes["r"].plot(decay.starts, check.residuals, ".-", color=_BLUE, lw=0.5)
     axes["r"].set(xlabel="gate start (ns)", ylabel="residual\n(% of peak)")
-    _draw_gates(axes["g"], check.locus, result.calibration.nominal)
-    lifetimes = scene.error_lifetimes(check.locus)
+    _draw_gates(axes["g"], result.mapper.locus, result.calibration.nominal)
+    lifetimes = scene.error_lifetimes(result.mapper.locus)
     axes["e"].plot(lifetimes, result.mapper.classic.semicircle_error(lifetimes), color=_BLUE)
     _error_axes(axes["e"], lifetimes[-1])
     return figure

@@ -24,9 +24,9 @@ class Sample:
 
 
 SAMPLES = {
-    "spad": Sample("Wide-gate SPAD", 0.15, (6.0, 2.5, 4.5, 1.0), 6000, 256, (0.0, 0.25, 200)),
-    "iccd": Sample("Truncated ICCD", 0.03, (2.5, 1.0, 1.7, 0.45), 3000, 128, (0.0, 0.04, 150)),
-    "four-gates": Sample("Four gates", 0.05, (6.0, 2.4, 4.2, 1.1), 4000, 256, (-4.0, 0.08, 64)),
+    "spad": Sample("Wide-gate SPAD", 0.15, (6.0, 2.5, 4.5, 1.0), 2000, 256, (0.0, 0.25, 200)),
+    "iccd": Sample("Truncated ICCD", 0.03, (2.5, 1.0, 1.7, 0.45), 1500, 128, (0.0, 0.04, 150)),
+    "four-gates": Sample("Four gates", 0.05, (6.0, 2.4, 4.2, 1.1), 1500, 256, (-4.0, 0.08, 64)),
 }
 
 

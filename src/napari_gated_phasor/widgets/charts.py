@@ -36,7 +36,9 @@ class Chart(pg.PlotWidget):
         self._titles = {"bottom": x, "left": y}
         self.setToolTip(tooltip)
         self.hideButtons()
-        self.plotItem.layout.setContentsMargins(2, 6, 8, 2)
+        self.plotItem.layout.setContentsMargins(4, 6, 8, 5)
+        for side in self._titles:
+            self.getAxis(side).enableAutoSIPrefix(False)
         self.setMinimumSize(120, 90)
 
     def apply_theme(self, colors: Colors) -> None:
@@ -44,7 +46,6 @@ class Chart(pg.PlotWidget):
         self.setBackground(colors.background)
         for side, title in self._titles.items():
             axis = self.getAxis(side)
-            axis.enableAutoSIPrefix(False)
             axis.setPen(colors.faint)
             axis.setTextPen(colors.text)
             axis.setLabel(title, color=colors.text)

@@ -15,7 +15,7 @@ class CheckView(QDialog):
     def __init__(self, parent: QWidget, viewer: Any, state: State, links: Subscriptions) -> None:
         super().__init__(parent)
         self.setWindowTitle("Calibration check")
-        self.resize(900, 620)
+        self.resize(1020, 620)
         self._viewer, self._state = viewer, state
         self.verdict = text_label()
         self._keys: list[tuple[Chart, list[Any]]] = []
@@ -24,7 +24,9 @@ class CheckView(QDialog):
                 "The reference's pixels should fill the ellipse round their expected point."
             ),
             "zoom": phasor_chart("The same, magnified."),
-            "decay": Chart("gate start (ns)", "counts", "The measured decay, and the instrument model's."),
+            "decay": Chart(
+                "gate start (ns)", "signal (% of peak)", "The measured decay, and the instrument model's."
+            ),
             "residuals": Chart(
                 "gate start (ns)",
                 "residual (% of peak)",
@@ -77,17 +79,18 @@ class CheckView(QDialog):
         key = (
             [("reference pixels", BLUE), ("expected, with 95 % shot noise", ORANGE)]
             if cloud.size
-            else [("no reference with these gates", colors.text)]
+            else [("no IRF or dye", colors.text)]
         )
         self._keys.append((charts["zoom"], charts["zoom"].caption(key)))
         decay = check.decay
-        charts["decay"].dots(decay.starts, decay.counts, BLUE, 6)
-        charts["decay"].line(decay.starts, check.model, ORANGE)
-        charts["decay"].setYRange(min(decay.counts.min(), 0), 1.2 * decay.counts.max())
+        scale = 100 / decay.counts.max()
+        charts["decay"].dots(decay.starts, decay.counts * scale, BLUE, 6)
+        charts["decay"].line(decay.starts, check.model * scale, ORANGE)
+        charts["decay"].setYRange(min(decay.counts.min() * scale, 0), 120)
         self._keys.append(
             (charts["decay"], charts["decay"].caption([(check.subject, BLUE), ("model", ORANGE)]))
         )
         charts["residuals"].line(decay.starts, 0 * decay.starts, colors.faint, 1)
         charts["residuals"].line(decay.starts, check.residuals, BLUE)
-        charts["gates"].draw_gates(check.locus, result.calibration.nominal)
+        charts["gates"].draw_gates(result.mapper.locus, result.calibration.nominal)
         charts["error"].draw_semicircle_error(result.mapper.classic, BLUE)

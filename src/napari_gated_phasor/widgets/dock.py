@@ -93,6 +93,10 @@ class PhasorWidget(PollingWidget):
             with suppress(KeyError):
                 window.remove_dock_widget(window.dock_widgets[_TABLE_DOCK])  # of an earlier widget
             self.measurements = Measurements(self._viewer, self.state, self.links)
+        if (main := self.main_window()) is not None:
+            # Under the image only: across the whole window it would halve the plot on a laptop.
+            main.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
+            main.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
         if _TABLE_DOCK not in window.dock_widgets:
             window.add_dock_widget(self.measurements, name=_TABLE_DOCK, area="bottom")
         self.measurements.parentWidget().show()
@@ -147,7 +151,12 @@ class PhasorWidget(PollingWidget):
             self.tabs.setCurrentWidget(self.panels["Geometry"])
 
     def _apply_theme(self, *_: Any) -> None:
-        self.plot.apply_theme(colors_of(self._viewer))
+        colors = colors_of(self._viewer)
+        self.plot.apply_theme(colors)
+        # Empty fields show the values in use, which have to be legible.
+        self.tabs.setStyleSheet(
+            f"QLineEdit {{placeholder-text-color: {'#b9bec6' if colors.dark else '#555555'}}}"
+        )
 
     def _layer_added(self, event: Any) -> None:
         self.state.attempt(lambda: self.sources.adopt(event.value))

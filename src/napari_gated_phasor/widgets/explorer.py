@@ -52,7 +52,7 @@ class ExplorerWidget(PollingWidget):
         )
         self.plot.setMinimumHeight(200)
         self._photons = Chart(
-            "lifetime (ns)", "photons needed", "Detected photons per pixel for the wanted precision."
+            "lifetime (ns)", "photons", "Detected photons per pixel for the wanted precision."
         )
         self._photons.setLogMode(True, True)
         self._gates, self._error = gates_chart(), error_chart()
@@ -68,6 +68,7 @@ class ExplorerWidget(PollingWidget):
         self.presets.activated.connect(self._use_preset)
         self.sliders = {name: self._slider(*details[1:]) for name, details in _SLIDERS.items()}
         controls = page(
+            self.message,
             labelled(
                 [
                     ("Instrument", self.presets, "Start from one of the paper's instruments."),
@@ -79,7 +80,6 @@ class ExplorerWidget(PollingWidget):
                 button("Clear", "Remove the kept curves.", self._clear),
                 button("Export…", "Save all curves as CSV, or as a PNG, SVG or PDF figure.", self._export),
             ),
-            self.message,
             folded(
                 "Shapes and frequency",
                 self.fields.form(
@@ -104,7 +104,7 @@ class ExplorerWidget(PollingWidget):
         splitter = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
         for part in (self.plot, charts, controls):
             splitter.addWidget(part)
-        splitter.setSizes([2200, 1700, 2700])
+        splitter.setSizes([2500, 1700, 2900])
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 2, 4, 2)
         layout.addWidget(splitter, 1)

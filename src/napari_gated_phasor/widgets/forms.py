@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QComboBox, QGridLayout, QLabel, QSizePolicy, QWidget
 from ..analysis.settings import Settings
 from ..io.options import OPTIONS, Option
 
-LABEL_WIDTH = 140
+LABEL_WIDTH = 156
 _NUDGED = ("period", "step", "width", "offset", "first_gate")
 
 

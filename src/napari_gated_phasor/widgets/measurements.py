@@ -56,7 +56,6 @@ class Measurements(QTabWidget):
         self.table.verticalHeader().setDefaultSectionSize(22)
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.table.horizontalHeader().setResizeContentsPrecision(50)
-        self.table.horizontalHeader().setStretchLastSection(True)
         self.histogram = Chart(
             "lifetime (ns)", "pixels", "Lifetimes of the plotted pixels, and of each selection."
         )
@@ -70,10 +69,11 @@ class Measurements(QTabWidget):
         links.add(state.statistics_changed, self._render)
         links.add(state.hover_changed, self._render_decay)
         links.add(viewer.events.theme, self._apply_theme)
+        links.on_close(lambda: self.model.show([]))
         self._apply_theme()
 
     def sizeHint(self) -> QSize:
-        return QSize(500, 165)
+        return QSize(500, 150)
 
     def _apply_theme(self, *_: Any) -> None:
         for chart in (self.histogram, self.decay):

@@ -46,8 +46,11 @@ class PollingWidget(QWidget):
             self.resume()
         return bool(super().event(event))
 
-    def _outermost_is_hidden(self) -> bool:
-        outermost = self.parentWidget()
-        while outermost is not None and outermost.parentWidget() is not None:
+    def main_window(self) -> Any | None:
+        outermost = self
+        while outermost.parentWidget() is not None:
             outermost = outermost.parentWidget()
-        return outermost is not None and outermost.inherits("QMainWindow") and not outermost.isVisible()
+        return outermost if outermost.inherits("QMainWindow") else None
+
+    def _outermost_is_hidden(self) -> bool:
+        return (window := self.main_window()) is not None and not window.isVisible()

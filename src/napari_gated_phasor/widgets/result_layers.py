@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
-from napari.utils.colormaps import DirectLabelColormap
+from napari.utils.colormaps import Colormap, DirectLabelColormap
 
 from ..analysis.plane import map_titles
 from ..analysis.result import Result
+from ..analysis.scene import GAMMA, LIFETIME_COLORS
 from ..io.export import layout_of
 from ..io.project import record
 from .layer_data import MAP_KEY
@@ -113,9 +114,13 @@ class ResultLayers:
         title, unit = titles[name]
         style: dict[str, Any] = {"rgb": False, "contrast_limits": limits, "colormap": "viridis"}
         if name == "intensity":
-            style |= {"colormap": "gray", "gamma": 0.7}
+            style |= {"colormap": "gray", "gamma": GAMMA}
         elif name == "lifetime":
-            style["blending"] = "multiplicative"  # over the intensity: dark pixels stay dark
+            # Multiplied with the intensity beneath, so that dark pixels stay dark.
+            style |= {
+                "blending": "multiplicative",
+                "colormap": Colormap(list(LIFETIME_COLORS), name="lifetime"),
+            }
         else:
             style["visible"] = name not in ("lifetime_sd", "fraction_2", "fraction_3")
         is_new = self._layer(key) is None

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from qtpy.QtCore import Qt
+from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
@@ -64,10 +65,13 @@ def column(*parts: Any, margin: int = 0) -> QWidget:
 
 
 def folded(title: str, *parts: Any) -> QCollapsible:
-    section = QCollapsible(title)
+    # Text arrows take the theme's colour, which the default icons do not.
+    section = QCollapsible(f"▸  {title}", expandedIcon=QIcon(), collapsedIcon=QIcon())
+    section.toggled.connect(lambda is_open: section.setText(f"{'▾' if is_open else '▸'}  {title}"))
     section.setDuration(0)
     section.toggleButton().setToolTip("Show or hide these options.")
     section.layout().setContentsMargins(0, 0, 0, 0)
+    section.layout().setSpacing(0)
     section.content().layout().setContentsMargins(0, 2, 0, 2)
     section.addWidget(column(*parts))
     return section

@@ -1,0 +1,116 @@
+"""Using the widgets as a person does: with mouse and key events."""
+
+import time
+
+import numpy as np
+from qtpy.QtCore import QEvent, QPointF, Qt
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication, QPushButton, QScrollArea
+from superqt import QCollapsible
+
+LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+
+
+def pause(seconds=0.05):
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
+        QApplication.processEvents()
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        time.sleep(0.002)
+
+
+def settle(widget, patience=180):
+    """Until no work is under way."""
+    end = time.monotonic() + patience
+    pause()
+    while widget.jobs.current:
+        assert time.monotonic() < end, f"still working on {list(widget.jobs.current)}"
+        pause(0.02)
+    pause()
+
+
+def mouse(target, kind, at, button=NO_BUTTON, held=NO_BUTTON, keys=Qt.KeyboardModifier.NoModifier):
+    QApplication.sendEvent(
+        target, QMouseEvent(kind, QPointF(at), QPointF(target.mapToGlobal(at)), button, held, keys)
+    )
+
+
+def on_plot(widget, z):
+    """The place of a phasor on the plot's viewport."""
+    return widget.plot.chart.mapFromScene(widget.plot.canvas.mapViewToScene(QPointF(z.real, z.imag)))
+
+
+def drag(widget, *path, release=True, button=LEFT):
+    """Through these phasors."""
+    port = widget.plot.chart.viewport()
+    if len(path) == 2:
+        path = np.linspace(*path, 5)
+    points = [on_plot(widget, complex(z)) for z in path]
+    pause(0.02)
+    mouse(port, QEvent.Type.MouseMove, points[0])
+    mouse(port, QEvent.Type.MouseButtonPress, points[0], button, button)
+    for point in points[1:]:
+        pause(0.02)  # pyqtgraph drops moves that come faster than 100 a second
+        mouse(port, QEvent.Type.MouseMove, point, held=button)
+    if release:
+        mouse(port, QEvent.Type.MouseButtonRelease, points[-1], button)
+
+
+def click_plot(widget, z, button=LEFT):
+    QTest.mouseClick(widget.plot.chart.viewport(), button, pos=on_plot(widget, complex(z)))
+
+
+def tool(widget, name):
+    QTest.mouseClick(widget.plot.toolbar.buttons[name], LEFT)
+
+
+def reveal(widget, control):
+    """Open the tab and the fold that hold a control, and scroll to it."""
+    parents = []
+    while (parent := (parents[-1] if parents else control).parentWidget()) is not None:
+        parents.append(parent)
+    for parent in parents:
+        if isinstance(parent, QCollapsible) and not parent.isExpanded():
+            parent.expand(animate=False)
+        if parent in getattr(widget, "panels", {}).values():
+            widget.tabs.setCurrentWidget(parent)
+    pause(0.02)
+    for parent in parents:
+        if isinstance(parent, QScrollArea):
+            parent.ensureWidgetVisible(control)
+    return control
+
+
+def press(widget, text, within=None):
+    (button,) = (b for b in (within or widget).findChildren(QPushButton) if b.text() == text)
+    QTest.mouseClick(reveal(widget, button), LEFT)
+
+
+def enter(widget, field, text):
+    field = reveal(widget, widget.fields.controls[field].native if isinstance(field, str) else field)
+    field.selectAll()
+    QTest.keyClick(field, Qt.Key.Key_Backspace)
+    QTest.keyClicks(field, text)
+    QTest.keyClick(field, Qt.Key.Key_Return)
+
+
+def choose(widget, box, text):
+    """Pick an entry from a drop-down list."""
+    box = reveal(widget, widget.fields.controls[box].native if isinstance(box, str) else box)
+    assert box.findText(text) >= 0, f"no {text!r} in {[box.itemText(n) for n in range(box.count())]}"
+    box.showPopup()
+    box.view().setCurrentIndex(box.model().index(box.findText(text), 0))
+    QTest.keyClick(box.view(), Qt.Key.Key_Return)
+    box.hidePopup()
+
+
+def tick(widget, box):
+    box = reveal(widget, widget.fields.controls[box].native if isinstance(box, str) else box)
+    QTest.keyClick(box, Qt.Key.Key_Space)
+
+
+def main_window(widget):
+    while widget.parentWidget() is not None:
+        widget = widget.parentWidget()
+    return widget
