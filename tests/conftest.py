@@ -1,3 +1,5 @@
+import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -19,3 +21,10 @@ def measured():
     if not folder.is_dir():
         pytest.skip("the measured data are not beside this checkout")
     return folder
+
+
+def pytest_configure(config):
+    # napari's own settings, such as theme and window size, are not the tests' to change.
+    folder = tempfile.TemporaryDirectory()
+    config.add_cleanup(folder.cleanup)
+    os.environ["NAPARI_CONFIG"] = str(Path(folder.name) / "settings.yaml")

@@ -36,3 +36,6 @@ def ramp(low, high, shape=(5, 8)):
 
 def worst(result, truth):
     return np.abs(result.lifetime / truth - 1).max()
+
+
+BANDS = np.repeat([1.0, 2.5, 5.0], 400).reshape(30, 40)

@@ -19,7 +19,7 @@ from ..version import __version__
 from .atomic import staged_file
 from .lazy import reading
 from .limits import MAX_LOADED_VALUES, MAX_SETTINGS_BYTES, require_within
-from .options import OPTIONS
+from .options import DEFAULTS, OPTIONS
 from .text import read_text
 
 VERSION = 1
@@ -91,6 +91,9 @@ def settings_from(content: Document) -> Settings:
         raise InputError(
             f"there is no setting {min(unknown)!r}. Correct its name, or update napari-gated-phasor."
         )
+    for name, value in content.items():
+        if isinstance(value, bool) and not isinstance(getattr(DEFAULTS, name), bool):
+            raise InputError(f"the setting {name!r} is wrong: it is no switch, so it cannot be {value}.")
     values = {
         name: OPTIONS[name].parse(value) if isinstance(value, str) and name in OPTIONS else value
         for name, value in content.items()

@@ -16,6 +16,11 @@ _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for ma
 _SPELLINGS = str.maketrans(
     {"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None, "\ufeff": None}
 )
+# Before the numbers, a bare number is a header. After them, any line that starts with one is data.
+_BROKEN_ROW = (
+    re.compile(r'"?[-+]?\d[\d.,]*"?[\t;,| ]+"?(nan|-?inf|#?n/?a)?"?$', re.IGNORECASE),
+    re.compile(r'[-+"]?\d[\d.,eE+"-]*($|[\t;,| ])'),
+)
 Row = tuple[int, list[str]]  # line number and cells
 
 
@@ -81,7 +86,7 @@ def _require_whole(lines: list[tuple[int, str]], rows: list[Row], separator: str
     after = [line for line in lines if line[0] > last]
     for outside in (after, before):
         resumes = any(len(_cells(line, separator) or []) == width for _, line in outside[1:])
-        broken = outside is after and after and re.match(r"[-+\"]?\d[\d.,eE+\"-]*($|[\t;,| ])", after[0][1])
+        broken = outside and _BROKEN_ROW[outside is after].match(outside[0][1])
         if outside and (resumes or broken):
             raise InputError(
                 f"Line {outside[0][0]} of {name}, {outside[0][1][:40]!r}, is not {width} number{'s' * (width > 1)} "

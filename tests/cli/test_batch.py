@@ -1,0 +1,114 @@
+import csv
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+import tifffile
+from distributed import Client, LocalCluster
+from instruments import SPAD, counts
+from numpy.testing import assert_allclose, assert_array_equal
+
+TIMING = "--period 50 --step 3.125 --width 13.1"
+
+
+def make(count, size=8):
+    Path("in").mkdir()
+    for n in range(count):
+        tifffile.imwrite(f"in/s{n}.tif", counts(SPAD, np.full((size, size), 1 + n / 4), seed=n))
+
+
+def summary(folder):
+    with Path(folder, "summary.csv").open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+def finished(folder):
+    return [path for path in Path(folder).glob("*/done.json") if '"rows"' in path.read_text()]
+
+
+def wait_for(condition):
+    end = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < end
+        time.sleep(0.005)
+
+
+def test_bad_files_are_skipped_and_changes_are_noticed(cli):
+    make(3)
+    Path("in/s1.tif").write_bytes(b"II*\0broken")
+    line = f"batch in -o out {TIMING} --offset 15"
+    first = cli(line)
+    assert (first.status, "s1.tif is cut off" in first.err) == (1, True)
+    assert [bool(row["error"]) for row in summary("out")] == [False, True, False]
+    tifffile.imwrite("in/s1.tif", counts(SPAD, np.full((8, 8), 1.25)))
+    second = cli(line)
+    assert (second.status, second.out.count("kept"), second.out.count("done")) == (0, 2, 1)
+    assert_allclose([float(row["lifetime_ns"]) for row in summary("out")], [1, 1.25, 1.5], rtol=0.01)
+    assert "settings or the calibration have changed" in cli(line + " --background 1").err
+    tifffile.imwrite("in/s2.tif", counts(SPAD, np.full((8, 8), 3.0)))
+    assert "s2.tif has changed" in cli(line).err
+    assert cli(line + " --overwrite").out.count("done") == 1
+    assert float(summary("out")[2]["lifetime_ns"]) == pytest.approx(3, rel=1e-3)
+
+
+def test_one_calibration_or_one_per_file(cli):
+    Path("in").mkdir()
+    for name, offset in (("a", 15), ("b", 15.5)):
+        tifffile.imwrite(f"in/{name}.tif", counts(replace(SPAD, offset=offset), np.full((8, 8), 2.0)))
+    cli(f"batch in -o shared {TIMING}")
+    cli(f"batch in -o each {TIMING} --per-file")
+    assert_allclose([float(row["lifetime_ns"]) for row in summary("each")], 2, rtol=1e-3)
+    assert float(summary("shared")[1]["lifetime_ns"]) > 2.2
+
+
+def test_a_killed_run_resumes_without_redoing_anything(cli):
+    make(10, 256)
+    line = f"batch in {TIMING} --offset 15 --workers 1 -o"
+    with subprocess.Popen(
+        [sys.executable, "-m", "napari_gated_phasor", *line.split(), "out"], stdout=subprocess.DEVNULL
+    ) as process:
+        wait_for(lambda: len(finished("out")) >= 2)
+        process.kill()
+    done = {path: path.with_name("lifetime.ome.tif").stat().st_mtime_ns for path in finished("out")}
+    assert len(done) < 10
+    assert cli(line, "out").status == cli(line, "serial").status == 0
+    assert done == {path: path.with_name("lifetime.ome.tif").stat().st_mtime_ns for path in done}
+    assert summary("out") == summary("serial")
+    assert not list(Path("out").glob("*/.unfinished*"))
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_serial_results(cli):
+    make(12, 256)
+    line = f"batch in {TIMING} --offset 15 --smoothing median -o"
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, processes=True, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        command = [
+            sys.executable,
+            "-m",
+            "napari_gated_phasor",
+            *line.split(),
+            "out",
+            "--scheduler",
+            cluster.scheduler_address,
+        ]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+            wait_for(lambda: finished("out"))
+            busy = max(client.processing().items(), key=lambda item: len(item[1]))
+            victim = next(nanny for nanny in cluster.workers.values() if nanny.worker_address == busy[0])
+            assert busy[1]
+            psutil.Process(victim.pid).kill()
+            assert process.wait(180) == 0
+    assert cli(line, "serial", "--workers", 1).status == 0
+    assert summary("out") == summary("serial")
+    for n in range(12):
+        assert_array_equal(
+            *(tifffile.imread(f"{folder}/s{n}/lifetime.ome.tif") for folder in ("out", "serial"))
+        )
