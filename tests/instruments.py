@@ -30,6 +30,11 @@ def counts(geometry, lifetimes, photons=1e4, sigma=0.0, seed=None):
     return means if seed is None else np.random.default_rng(seed).poisson(means).astype(np.uint16)
 
 
+def cramer_rao(geometry, tau):
+    below, at, above = (counts(geometry, tau * factor, 1) for factor in (0.999, 1, 1.001))
+    return 1 / np.sqrt(np.sum(((above - below) / 0.002) ** 2 / at))
+
+
 def ramp(low, high, shape=(5, 8)):
     return np.geomspace(low, high, np.prod(shape)).reshape(shape)
 

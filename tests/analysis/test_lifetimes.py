@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from instruments import FOUR, ICCD, ROWS, SPAD, TCSPC, counts, ramp, worst
+from instruments import FOUR, ICCD, ROWS, SPAD, TCSPC, counts, cramer_rao, ramp, worst
 from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_gated_phasor import Geometry, InputError, analyze, phasor
@@ -82,11 +82,6 @@ def test_tail_only_gives_the_arc_of_eq_146():
         1e3 / 8
     )  # gates from 3 to 10.5 ns: the last closes at the next pulse
     assert_allclose(result.phasor, paper.eq146(ramp(0.5, 5), 1 / 8, 0.5, 3), atol=1e-9)
-
-
-def cramer_rao(geometry, tau):
-    below, at, above = (counts(geometry, tau * factor, 1) for factor in (0.999, 1, 1.001))
-    return 1 / np.sqrt(np.sum(((above - below) / 0.002) ** 2 / at))
 
 
 @pytest.mark.parametrize(("geometry", "tau"), [(SPAD, 2.5), (ICCD, 1.0), (TCSPC, 4.0)])

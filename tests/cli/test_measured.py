@@ -26,9 +26,8 @@ WELLS = [(57, 74), (57, 92), (58, 110), (76, 110)]
 )
 def test_timing(cli, measured, name, timing):
     facts = json.loads(cli("info --json", measured / name).out)
-    assert tuple(facts[key] for key in ("gates", "period", "step", "width")) == pytest.approx(
-        timing, rel=1e-5
-    )
+    found = [facts[key] for key in ("gates", "period", "step", "width")]
+    assert_allclose(np.array(found, float), np.array(timing, float), rtol=1e-5)  # unknown is NaN in both
 
 
 @pytest.mark.parametrize("timing", ["--period 12.5 --step 0.04 --width 0.3 --offset 0.87", ""])
@@ -51,4 +50,5 @@ def test_the_spad_calibrates_itself(measured):
     assert result.geometry.width == pytest.approx(6.06, abs=0.1)
     assert result.geometry.offset == pytest.approx(0.28, abs=0.15)
     bright = result.intensity > np.nanpercentile(result.intensity, 97)
-    assert np.nanmedian(result.lifetime[bright]) == pytest.approx(1.4, abs=0.2)
+    # The independent fit allowed for a constant background, which the phase ignores too.
+    assert np.nanmedian(result.map("phase_lifetime")[bright]) == pytest.approx(1.4, abs=0.2)

@@ -224,7 +224,7 @@ def test_npy_and_zarr_with_gates_first_or_last(tmp_path):
 
 
 def test_ptu_states_its_period(tmp_path):
-    ptufile.imwrite(tmp_path / "a.ptu", np.moveaxis(DATA, 0, -1), 12e-9, 1e-9, pixel_resolution=0.3)
+    ptufile.imwrite(tmp_path / "a.ptu", np.moveaxis(DATA, 0, -1).copy(), 12e-9, 1e-9, pixel_resolution=0.3)
     stack = holds(tmp_path / "a.ptu", timing={"period": 12, "step": 1, "width": 1})
     assert stack.pixel_size == pytest.approx((0.3, 0.3))
     os.truncate(tmp_path / "a.ptu", (tmp_path / "a.ptu").stat().st_size // 2)

@@ -45,6 +45,7 @@ def test_any_way_of_saving_gives_the_same_decay(
     [
         ("5\n7\n2\n", [5, 7, 2], {}),
         ("5,5\n7,25\n2,0\n", [5.5, 7.25, 2], {}),
+        ("Points: 3\n１;５;ok\n2;7;ok\n3;2;ok\n", [5, 7, 2], {}),
         ("1,5\n2,7\n3,2\n", [5, 7, 2], {}),
         ("Time calibration: 2.5E-02ns/ch\n\nChan\tData\n1\t5\n2\t7\n3\t2\n", [5, 7, 2], {"step": 0.025}),
         ("*BLOCK 1\n0.0 5\n0.1 7\n0.2 2\n*END\n", [5, 7, 2], {"step": 0.1}),
@@ -63,6 +64,10 @@ def test_columns(tmp_path, text, values, timing):
         ("0 5\n1 7\n2 oops\n3 2\n4 1\n5 1\n", "Line 3 of irf.txt"),
         ("0 5\n1 7\n2 3\n3\n", "Line 4 of irf.txt"),
         ("0 nan\n1 7\n2 3\n3 4\n", "Line 1 of irf.txt"),
+        ("NaN,5\n1,7\n2,3\n3,4\n", "Line 1 of irf.txt"),
+        ("t,n\n#DIV/0!,5\n1,7\n2,3\n3,4\n", "Line 2 of irf.txt"),
+        ("\t5\n1\t7\n2\t3\n3\t4\n", "Line 1 of irf.txt"),
+        ("0\n40\n80\n120\n160\n", "like times"),
         ("0 5 1\n1 7 1\n2 3 1\n", "3 columns"),
         ("0 5\n2 7\n1 3\n", "1 follows 2"),
         ("0\t5\n40\t1,234\n80\t3\n", "thousands separator"),

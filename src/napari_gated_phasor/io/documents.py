@@ -50,14 +50,16 @@ def read_document(path: Path, *kinds: str) -> Document:
 
     with reading(path):
         try:
-            content = json.loads(read_text(path, MAX_SETTINGS_BYTES), object_pairs_hook=unique)
+            content = json.loads(
+                read_text(path, MAX_SETTINGS_BYTES, names_matter=True), object_pairs_hook=unique
+            )
         except json.JSONDecodeError as error:
             raise InputError(
                 f"{path.name} is not valid JSON in line {error.lineno}: {error.msg}. Correct it."
             ) from None
     if not isinstance(content, dict) or content.get("format") not in [_PREFIX + kind for kind in kinds]:
         raise InputError(f'{path.name} is no {kinds[0]} file: its "format" is not "{_PREFIX}{kinds[0]}".')
-    if content.get("version") != VERSION:
+    if str(content.get("version")) != str(VERSION):
         raise InputError(
             f"{path.name} has format version {content.get('version')!r}, and this release reads {VERSION}. "
             "Update napari-gated-phasor."

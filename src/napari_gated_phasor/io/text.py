@@ -12,8 +12,8 @@ _MARKS = (
 )  # fmt: skip
 
 
-def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
-    """With \\n for every line ending."""
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES, *, names_matter: bool = False) -> str:
+    """With \\n for every line ending. A legacy code page can only be guessed, which will do for numbers."""
     require_within(path.name, "bytes of text", path.stat().st_size, limit)
     raw = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
@@ -22,6 +22,10 @@ def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
+        if names_matter:
+            raise InputError(
+                f"{path.name} is in an old encoding that cannot be told. Save it as UTF-8."
+            ) from None
         text = raw.decode("cp1252", errors="replace")
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:

@@ -23,6 +23,9 @@ def read_text_decay(path: Path, *_: Any) -> Stack:
     *times, counts = columns = table.columns
     if len(columns) > 2:
         raise InputError(f"{path.name} has {len(columns)} columns. Keep the times and one column of counts.")
+    steps = np.diff(counts)
+    if not times and steps.size > 3 and steps.min() > 0 and np.ptp(steps) < 0.1 * steps.min():
+        raise InputError(f"The one column of {path.name} rises evenly, like times. Save the counts too.")
     facts: dict[str, Any] = {}
     if times:
         time = times[0]

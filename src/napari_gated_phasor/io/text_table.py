@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -10,17 +11,13 @@ import numpy as np
 from ..errors import InputError
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_NUMERIC = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_NUMERIC = re.compile(
+    r"[-+]?(?:\d+\.?|\d*[.,]\d+|\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d{1,3}(?:\.\d{3})+(?:,\d+)?)(?:[eE][-+]?\d+)?"
+)
 _SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
-_SPELLINGS = str.maketrans(
-    {"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None, "\ufeff": None}
-)
-# Before the numbers, a bare number is a header. After them, any line that starts with one is data.
-_BROKEN_ROW = (
-    re.compile(r'"?[-+]?\d[\d.,]*"?[\t;,| ]+"?(nan|-?inf|#?n/?a)?"?$', re.IGNORECASE),
-    re.compile(r'[-+"]?\d[\d.,eE+"-]*($|[\t;,| ])'),
-)
+_SPELLINGS = str.maketrans({"−": "-", "\u200b": None, "\ufeff": None})
+_NOT_A_NUMBER = re.compile(r"[-+]?(nan|inf(inity)?|n/?a|null|#.*)?", re.IGNORECASE)
 Row = tuple[int, list[str]]  # line number and cells
 
 
@@ -31,15 +28,18 @@ class Table:
 
 
 def parse_table(text: str, name: str) -> Table:
-    lines = [line.strip() for line in text.translate(_SPELLINGS).split("\n")]
+    lines = [
+        line.strip(" ") for line in unicodedata.normalize("NFKC", text).translate(_SPELLINGS).split("\n")
+    ]
     filled = [
-        (n, line) for n, line in enumerate(lines, 1) if line.strip('\t;,|" ') and not line.startswith("#")
+        (n, line)
+        for n, line in enumerate(lines, 1)
+        if line.strip('\t;,|" ') and not re.match(r"#(?![A-Z/0]+[!?\t,;]|N/A)", line)
     ]
     readings = [(_longest_run(filled, separator), separator) for separator in _SEPARATORS]
     rows, separator = max(readings, key=lambda reading: len(reading[0]))
     if len(rows) < 2:
         raise InputError(f"{name} holds no column of numbers. Save times and counts as one or two columns.")
-    _require_whole(filled, rows, separator, name)
     # "0,5" is one number with a decimal comma, unless the first halves make a time axis.
     pairs = readings[_SEPARATORS.index(",")][0]
     if len(rows[0][1]) == 1 and len(pairs) == len(rows) and len(pairs[0][1]) > 1:
@@ -49,7 +49,8 @@ def parse_table(text: str, name: str) -> Table:
             or any("." in cell for _, cells in pairs for cell in cells)
             or any(map(is_axis, halves))
         ):
-            rows = pairs
+            rows, separator = pairs, ","
+    _require_whole(filled, rows, separator, name)
     return Table("\n".join(lines[: rows[0][0] - 1]), _numbers(rows, name))
 
 
@@ -58,8 +59,7 @@ def is_axis(column: np.ndarray) -> bool:
     return bool(np.all(steps > 0) or np.all(steps < 0))
 
 
-def _cells(line: str, separator: str) -> list[str] | None:
-    """The line's numbers, or None if it holds anything else."""
+def _split(line: str, separator: str) -> list[str]:
     try:
         parts = (
             line.split()
@@ -67,10 +67,29 @@ def _cells(line: str, separator: str) -> list[str] | None:
             else next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         )
     except csv.Error:
-        return None
-    cells = [cell for part in parts if (cell := part.strip().strip("\"'"))]
-    cells = [re.sub("[ '’]", "", cell) if _SPACED_THOUSANDS.fullmatch(cell) else cell for cell in cells]
-    return cells if cells and all(_NUMERIC.fullmatch(cell) for cell in cells) else None
+        return [line]
+    cells = [part.strip().strip("\"'") for part in parts]
+    return [re.sub("[ '’]", "", cell) if _SPACED_THOUSANDS.fullmatch(cell) else cell for cell in cells]
+
+
+def _cells(line: str, separator: str) -> list[str] | None:
+    """The line's numbers, or None if it is no row of data. A column of remarks may stand beside two of them."""
+    cells = [cell for cell in _split(line, separator) if cell]
+    numbers = [cell for cell in cells if _NUMERIC.fullmatch(cell)]
+    remarks = separator != " " and len(numbers) >= 2 and len(cells) == len(numbers) + 1
+    return numbers if numbers and (len(numbers) == len(cells) or remarks) else None
+
+
+def _is_spoilt_row(line: str, separator: str, width: int, trailing: bool) -> bool:
+    """As opposed to a title or a footer."""
+    cells = _split(line, separator)
+    numeric = [bool(_NUMERIC.fullmatch(cell)) for cell in cells]
+    if len(cells) != width:
+        return trailing and numeric[0]
+    spoilt = [bool(_NOT_A_NUMBER.fullmatch(cell)) for cell in cells]
+    if width == 1:
+        return spoilt[0] or (trailing and cells[0][0].isdigit())
+    return any(numeric) and (numeric[0] or any(spoilt) or bool(re.search(r"\d$", cells[0])))
 
 
 def _longest_run(lines: list[tuple[int, str]], separator: str) -> list[Row]:
@@ -86,7 +105,7 @@ def _require_whole(lines: list[tuple[int, str]], rows: list[Row], separator: str
     after = [line for line in lines if line[0] > last]
     for outside in (after, before):
         resumes = any(len(_cells(line, separator) or []) == width for _, line in outside[1:])
-        broken = outside and _BROKEN_ROW[outside is after].match(outside[0][1])
+        broken = outside and _is_spoilt_row(outside[0][1], separator, width, outside is after)
         if outside and (resumes or broken):
             raise InputError(
                 f"Line {outside[0][0]} of {name}, {outside[0][1][:40]!r}, is not {width} number{'s' * (width > 1)} "

@@ -29,6 +29,11 @@ def colors_of(viewer: Any) -> Colors:
     return Colors(canvas, "#f0f1f2" if dark else "#222222", "#6a7078" if dark else "#b4b4b4", dark)
 
 
+class _Dots(pg.ScatterPlotItem):
+    def mouseClickEvent(self, event: Any) -> None:
+        event.ignore()  # a click on a marker is a click on the plot beneath it
+
+
 class Chart(pg.PlotWidget):
     def __init__(self, x: str, y: str, tooltip: str, **options: Any) -> None:
         super().__init__(enableMenu=False, **options)
@@ -63,9 +68,7 @@ class Chart(pg.PlotWidget):
 
     def dots(self, x: np.ndarray, y: np.ndarray, color: Any, size: float = 4, symbol: str = "o") -> Any:
         usable = np.isfinite(x) & np.isfinite(y)
-        item = pg.ScatterPlotItem(
-            x[usable], y[usable], pen=None, brush=pg.mkBrush(color), size=size, symbol=symbol
-        )
+        item = _Dots(x[usable], y[usable], pen=None, brush=pg.mkBrush(color), size=size, symbol=symbol)
         self.addItem(item)
         return item
 

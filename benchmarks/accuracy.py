@@ -1,0 +1,103 @@
+"""Lifetime errors on simulated data, beside PhasorPy's standard workflow."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from measuring import table
+from phasorpy.lifetime import phasor_calibrate, phasor_to_apparent_lifetime
+from phasorpy.phasor import phasor_from_signal
+
+from napari_gated_phasor import Geometry, analyze, simulate
+
+# The stacks come from the tests' closed forms, not from the model that is being judged.
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+from instruments import ROWS, counts, cramer_rao
+
+NAMES = {"spad": "SPAD", "iccd": "ICCD", "four": "4 gates", "tcspc": "TCSPC"}
+
+
+def errors(found, truth):
+    error = 100 * np.abs(np.nan_to_num(found, nan=np.inf) / truth - 1)
+    return f"{np.median(error):.2g} %", "diverges" if error.max() > 1e3 else f"{error.max():.3g} %"
+
+
+def noise_free():
+    for key, (g, low, high, dye) in ROWS.items():
+        truth = np.geomspace(low, high, 200)
+        stack, reference, frequency = (
+            counts(g, truth),
+            counts(g, np.full(2, float(dye))),
+            1e3 / (g.gates * g.step),
+        )
+        real, imag = phasor_calibrate(
+            *phasor_from_signal(stack, axis=0)[1:], *phasor_from_signal(reference, axis=0), frequency, dye
+        )
+        theirs = phasor_to_apparent_lifetime(real, imag, frequency)[0]
+        ours = analyze(stack, g, reference=reference, reference_lifetime=dye).lifetime
+        title = f"{NAMES[key]}: T {g.period:g}, {g.gates} gates, step {g.step:.4g}, W {g.width:.4g}, offset {g.offset:g}, dye {dye:g}"
+        yield title, f"{low:g}–{high:g}", *errors(theirs, truth), *errors(ours, truth)
+
+
+def shot_noise():
+    for key, (geometry, _, _, tau) in ROWS.items():
+        for photons in (30, 100, 2000):
+            stack = counts(geometry, np.full((400, 400), float(tau)), photons, seed=0)
+            one = analyze(stack, geometry)
+            three = analyze(stack, geometry, harmonics=min(3, geometry.gates // 2))
+            bound = cramer_rao(geometry, tau) * tau / np.sqrt(photons)
+            yield (
+                f"{NAMES[key]}, {tau:g} ns", photons,
+                *(f"{100 * (average(one.lifetime) / tau - 1):+.2f} %" for average in (np.nanmean, np.nanmedian)),
+                f"{np.isnan(one.lifetime).mean():.2%}",
+                *(f"{np.nanstd(result.lifetime) / bound:.2f}" for result in (one, three)),
+                f"{np.nanmedian(one.lifetime_sd) / np.nanstd(one.lifetime):.2f}",
+            )  # fmt: skip
+
+
+def dye_only():
+    """24 gates, the offset unknown and at 12 places, the width typed 2 % too large."""
+    truth = np.geomspace(0.6, 8, 30)
+    for title, edges in (
+        ("Gaussian, σ 0.3 ns", {"pulse_shape": "gaussian", "pulse_width": 0.706}),
+        ("Gaussian, σ 0.15 ns", {"pulse_shape": "gaussian", "pulse_width": 0.353}),
+        ("logistic, 0.15 and 0.25 ns", {"gate_shape": "logistic", "rise": 0.15, "fall": 0.25}),
+    ):
+        cells = []
+        for seed in (None, 0):
+            worst = []
+            for offset in 15 + np.arange(12) * 50 / 24 / 12:
+                true = Geometry(50, 24, 50 / 24, 13.1, offset=offset, **edges)
+                dye = simulate(true, np.full((64, 64), 2.5), photons=5000, seed=seed)
+                result = analyze(
+                    simulate(true, truth),
+                    Geometry(50, 24, 50 / 24, 13.1 * 1.02),
+                    reference=dye,
+                    reference_lifetime=2.5,
+                )
+                worst.append(100 * np.abs(result.lifetime / truth - 1).max())
+            cells.append(f"{np.median(worst):.2g} %, {max(worst):.2g} %")
+        yield title, *cells
+
+
+def main():
+    table(
+        "Noise-free lifetimes",
+        ["acquisition (ns)", "lifetimes", "PhasorPy median", "PhasorPy worst", "our median", "our worst"],
+        noise_free(),
+    )
+    table(
+        "Shot noise",
+        [
+            "case",
+            "photons",
+            "bias of mean",
+            "bias of median",
+            "NaN",
+            "spread / bound",
+            "the same, 3 harmonics",
+            "reported / true spread",
+        ],
+        shot_noise(),
+    )
+    table("Calibration from a dye alone", ["edges", "noise-free dye", "dye of 2·10⁷ photons"], dye_only())

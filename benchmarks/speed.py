@@ -1,0 +1,134 @@
+"""Kernels and the pipeline, beside PhasorPy and flimlib on the same arrays."""
+
+import itertools
+import subprocess
+import sys
+from dataclasses import replace
+from functools import partial
+
+import flimlib
+import numpy as np
+from measuring import binned, ms, noisy_stack, race, table
+from phasorpy.lifetime import phasor_calibrate, phasor_to_apparent_lifetime
+from phasorpy.phasor import phasor_from_signal
+
+from napari_gated_phasor import analyze, phasor, sepl, simulate
+from napari_gated_phasor.analysis.evidence import Inputs
+from napari_gated_phasor.analysis.pipeline import run
+from napari_gated_phasor.analysis.settings import Settings
+from napari_gated_phasor.analysis.source import Cache
+from napari_gated_phasor.analysis.stack import stack_from_array
+from napari_gated_phasor.model.presets import INSTRUMENTS
+
+try:
+    from phasorpy.filter import phasor_filter_median
+except ImportError:  # PhasorPy 0.7
+    from phasorpy.phasor import phasor_filter_median
+
+FASTEST = {"dtype": "f4", "num_threads": 2, "use_fft": False}
+
+
+def kernels():
+    for gates, size, axis, bar in ((128, 1024, 0, "8×"), (16, 2048, 0, "4×"), (256, 512, -1, "2×")):
+        stack = np.ascontiguousarray(np.moveaxis(noisy_stack(binned(gates), size), 0, axis))
+        ours, theirs, one_pass = race(
+            partial(phasor, stack, binned(gates), gate_axis=axis),
+            partial(phasor_from_signal, stack, axis=axis, **FASTEST),
+            stack.max,
+        )
+        shape = "×".join(map(str, stack.shape))
+        yield (
+            f"`phasor`, {shape} uint16",
+            ms(ours),
+            f"PhasorPy {ms(theirs)}; one `max()` {ms(one_pass)}",
+            f"{theirs / ours:.1f}×",
+            bar,
+        )
+
+
+def pipelines():
+    for gates, size in ((128, 1024), (16, 2048)):
+        geometry = binned(gates)
+        stack, dye = (
+            noisy_stack(geometry, size),
+            simulate(geometry, np.full((64, 64), 2.5), seed=1).astype(np.uint16),
+        )
+
+        def phasorpy(stack=stack, dye=dye):
+            mean, real, imag = phasor_from_signal(stack, axis=0, **FASTEST)
+            real, imag = phasor_calibrate(real, imag, *phasor_from_signal(dye, axis=0, **FASTEST), 80, 2.5)
+            _, real, imag = phasor_filter_median(mean, real, imag, size=3, num_threads=2)
+            return phasor_to_apparent_lifetime(real, imag, 80)
+
+        ours, theirs = race(
+            partial(analyze, stack, geometry, reference=dye, reference_lifetime=2.5, smoothing="median"),
+            phasorpy,
+            rounds=5,
+        )
+        yield (
+            f"calibrated, median-filtered map, {gates}×{size}×{size}",
+            ms(ours),
+            f"PhasorPy {ms(theirs)}",
+            f"{theirs / ours:.1f}×",
+            "5×",
+        )
+
+
+def fitting():
+    geometry = replace(binned(128), offset=0)
+    stack = simulate(geometry, np.full((512, 512), 2.5), photons=2000, seed=0).astype(np.uint16)
+    decays = np.ascontiguousarray(np.moveaxis(stack, 0, -1), np.float32)
+    lean = dict.fromkeys(("compute_fitted", "compute_residuals", "compute_chisq"), False)
+
+    def lma():
+        guess = flimlib.GCI_triple_integral_fitting_engine(geometry.step, decays, **lean)
+        start = np.stack([0 * guess.Z, guess.A, guess.tau], axis=-1)
+        more = dict.fromkeys(("compute_covar", "compute_alpha", "compute_erraxes"), False)
+        # Its background is held at the true 0, which is what we assume too.
+        return flimlib.GCI_marquardt_fitting_engine(
+            geometry.step, decays, start, paramfree=[False, True, True], **lean, **more
+        ).param[..., 2]
+
+    ours, theirs = race(partial(analyze, stack, geometry), lma, rounds=2)
+    maps = analyze(stack, geometry).lifetime, analyze(stack, geometry, harmonics=3).lifetime, lma()
+    one, three, fitted = (f"{np.nanmean(m):.3f} ± {np.nanstd(m):.3f} ns" for m in maps)
+    yield (
+        "map of 128×512×512; 2.5 ns, 2,000 photons",
+        f"{ms(ours)}; {one} (three harmonics: {three})",
+        f"flimlib LMA, one thread, {ms(theirs)}; {fitted}",
+        f"{theirs / ours:.0f}×",
+        "50×",
+    )
+
+
+def retiming():
+    geometry, widths = INSTRUMENTS["iccd"][1], itertools.count(0.23, 0.001)
+    inputs, cache = Inputs(stack_from_array(noisy_stack(geometry, 1024))), Cache()
+    curve, image = race(
+        lambda: sepl(replace(geometry, width=next(widths)), np.geomspace(0.01, 100, 300)),
+        lambda: run(inputs, Settings(period=12.5, step=0.04, width=next(widths), offset=1.57), cache),
+    )
+    yield "new width: SEPL of 150 gates", ms(curve), "", "", "16 ms"
+    yield "new width: 1 Mpx lifetime map", ms(image), "", "", "150 ms"
+
+
+def starting():
+    for title, words in (
+        ("`import napari_gated_phasor`", ["-c", "import napari_gated_phasor"]),
+        ("`gated-phasor --help`", ["-m", "napari_gated_phasor", "--help"]),
+    ):
+        yield (
+            title + ", with Python's start",
+            ms(*race(partial(subprocess.check_output, [sys.executable, *words]))),
+            "",
+            "",
+            "500 ms",
+        )
+
+
+def main():
+    table(
+        "Speed",
+        ["work", "ours", "peer", "lead", "goal"],
+        itertools.chain(kernels(), pipelines(), fitting(), retiming(), starting()),
+    )
