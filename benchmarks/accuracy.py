@@ -25,17 +25,16 @@ def errors(found, truth):
 def noise_free():
     for key, (g, low, high, dye) in ROWS.items():
         truth = np.geomspace(low, high, 200)
-        stack, reference, frequency = (
-            counts(g, truth),
-            counts(g, np.full(2, float(dye))),
-            1e3 / (g.gates * g.step),
-        )
+        stack, reference, frequency = (counts(g, truth), counts(g, np.full(2, float(dye))), 1e3 / (g.gates * g.step))
         real, imag = phasor_calibrate(
             *phasor_from_signal(stack, axis=0)[1:], *phasor_from_signal(reference, axis=0), frequency, dye
         )
         theirs = phasor_to_apparent_lifetime(real, imag, frequency)[0]
         ours = analyze(stack, g, reference=reference, reference_lifetime=dye).lifetime
-        title = f"{NAMES[key]}: T {g.period:g}, {g.gates} gates, step {g.step:.4g}, W {g.width:.4g}, offset {g.offset:g}, dye {dye:g}"
+        title = (
+            f"{NAMES[key]}: T {g.period:g}, {g.gates} gates, step {g.step:.4g}, W {g.width:.4g}, offset "
+            f"{g.offset:g}, dye {dye:g}"
+        )
         yield title, f"{low:g}–{high:g}", *errors(theirs, truth), *errors(ours, truth)
 
 
@@ -57,25 +56,22 @@ def shot_noise():
 
 def dye_only():
     """24 gates, the offset unknown and at 12 places, the width typed 2 % too large."""
-    truth = np.geomspace(0.6, 8, 30)
+    truth, nominal = np.geomspace(0.6, 8, 30), Geometry(50, 24, 50 / 24, 13.1 * 1.02)
     for title, edges in (
         ("Gaussian, σ 0.3 ns", {"pulse_shape": "gaussian", "pulse_width": 0.706}),
         ("Gaussian, σ 0.15 ns", {"pulse_shape": "gaussian", "pulse_width": 0.353}),
         ("logistic, 0.15 and 0.25 ns", {"gate_shape": "logistic", "rise": 0.15, "fall": 0.25}),
     ):
         cells = []
-        for seed in (None, 0):
+        for seed, specimen in ((None, truth), (0, np.repeat([0.6, 2.0, 8.0], 2000)), (0, np.full(9, 2.5))):
             worst = []
             for offset in 15 + np.arange(12) * 50 / 24 / 12:
                 true = Geometry(50, 24, 50 / 24, 13.1, offset=offset, **edges)
                 dye = simulate(true, np.full((64, 64), 2.5), photons=5000, seed=seed)
-                result = analyze(
-                    simulate(true, truth),
-                    Geometry(50, 24, 50 / 24, 13.1 * 1.02),
-                    reference=dye,
-                    reference_lifetime=2.5,
-                )
-                worst.append(100 * np.abs(result.lifetime / truth - 1).max())
+                stack = simulate(true, specimen, photons=2000, seed=seed)
+                fitted = analyze(stack, nominal, reference=dye, reference_lifetime=2.5).calibration
+                found = analyze(simulate(true, truth), nominal, calibration=fitted).lifetime
+                worst.append(100 * np.abs(found / truth - 1).max())
             cells.append(f"{np.median(worst):.2g} %, {max(worst):.2g} %")
         yield title, *cells
 
@@ -100,4 +96,8 @@ def main():
         ],
         shot_noise(),
     )
-    table("Calibration from a dye alone", ["edges", "noise-free dye", "dye of 2·10⁷ photons"], dye_only())
+    table(
+        "Calibration from a dye alone",
+        ["edges", "noise-free", "noisy; specimen of 0.6, 2 and 8 ns", "noisy; no help from the specimen"],
+        dye_only(),
+    )

@@ -34,9 +34,7 @@ def ours(stack):
         widget.state.select((shape,))
         settle(widget)
         yield race(
-            lambda shape=shape: widget.state.edit_selection(
-                1, shape.transformed(shift=next(shifts)), finished=False
-            ),
+            lambda shape=shape: widget.state.edit_selection(1, shape.transformed(shift=next(shifts)), finished=False),
             rounds=25,
         )[0]
     viewer.close()
@@ -69,8 +67,4 @@ def rows():
 
 
 def main():
-    table(
-        "Dragging a selection",
-        ["image", "circle", "lasso of 100 corners", "napari-phasors, circle", "goal"],
-        rows(),
-    )
+    table("Dragging a selection", ["image", "circle", "lasso of 100 corners", "napari-phasors, circle", "goal"], rows())

@@ -11,11 +11,10 @@ PARTS = ("speed", "dragging", "scale", "accuracy")
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(PARTS):
         sys.exit(__doc__)
-    packages = ", ".join(
-        f"{name} {version(name)}" for name in ("numpy", "numba", "napari", "phasorpy", "flimlib")
-    )
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "napari", "phasorpy", "flimlib"))
     print(
-        f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}"
+        f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python "
+        f"{platform.python_version()}, {packages}"
     )
     for part in sys.argv[1:] or PARTS:
         importlib.import_module(part).main()

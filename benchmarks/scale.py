@@ -24,8 +24,7 @@ def growth():
     for gates, size in ((128, 1024), (1280, 1024), (128, 3328)):
         stack = noisy_stack(binned(gates), size)
         plain, corrected = (
-            partial(analyze, stack, binned(gates), **options)
-            for options in ({}, {"pileup": 1020, "background": 1})
+            partial(analyze, stack, binned(gates), **options) for options in ({}, {"pileup": 1020, "background": 1})
         )
         times = race(plain, corrected, rounds=3)
         tracemalloc.start()
@@ -74,17 +73,13 @@ def time_lapse():
     frame = noisy_stack(binned(32), 1024)
     with tempfile.TemporaryDirectory() as folder:
         path, shape = Path(folder, "lapse.tif"), (FRAMES, *frame.shape)
-        tifffile.imwrite(
-            path, (image for _ in range(FRAMES) for image in frame), shape=shape, dtype="u2", bigtiff=True
-        )
+        tifffile.imwrite(path, (image for _ in range(FRAMES) for image in frame), shape=shape, dtype="u2", bigtiff=True)
         flags = [f"--{name}={value}" for name, value in TIMING.items()] + [
             "--gate-axis=1",
             "--background=1",
             "--smoothing=median",
         ]
-        seconds, memory, _ = watched(
-            "-m", "napari_gated_phasor", "analyze", path, "-o", Path(folder, "out"), *flags
-        )
+        seconds, memory, _ = watched("-m", "napari_gated_phasor", "analyze", path, "-o", Path(folder, "out"), *flags)
         ends = [tifffile.imread(Path(folder, "out", "lifetime.ome.tif"), key=key) for key in (0, FRAMES - 1)]
         np.testing.assert_array_equal(*ends)
         yield "`analyze` with background, median filter and full export", seconds, memory
@@ -93,14 +88,8 @@ def time_lapse():
 
 
 def main():
-    table(
-        "Growth", ["stack", "`analyze`", "with pile-up and background", "memory beyond the stack"], growth()
-    )
-    table(
-        f"A time-lapse of {FRAMES}×32×1024×1024 uint16 (8.05 GB)",
-        ["work", "time", "peak memory"],
-        time_lapse(),
-    )
+    table("Growth", ["stack", "`analyze`", "with pile-up and background", "memory beyond the stack"], growth())
+    table(f"A time-lapse of {FRAMES}×32×1024×1024 uint16 (8.05 GB)", ["work", "time", "peak memory"], time_lapse())
 
 
 if __name__ == "__main__":

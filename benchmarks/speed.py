@@ -49,10 +49,7 @@ def kernels():
 def pipelines():
     for gates, size in ((128, 1024), (16, 2048)):
         geometry = binned(gates)
-        stack, dye = (
-            noisy_stack(geometry, size),
-            simulate(geometry, np.full((64, 64), 2.5), seed=1).astype(np.uint16),
-        )
+        stack, dye = (noisy_stack(geometry, size), simulate(geometry, np.full((64, 64), 2.5), seed=1).astype(np.uint16))
 
         def phasorpy(stack=stack, dye=dye):
             mean, real, imag = phasor_from_signal(stack, axis=0, **FASTEST)

@@ -53,19 +53,10 @@ def system_packages():
     present = {line.split()[1].removesuffix("t64") for line in lines if line.startswith("ii")}
     missing = [name for name in QT_PACKAGES.split() + ["xvfb"] * HEADLESS if name not in present]
     if missing and os.geteuid() != 0:
-        sys.exit(
-            f"System packages are missing. Install them with:\n  sudo apt-get install {' '.join(missing)}"
-        )
+        sys.exit(f"System packages are missing. Install them with:\n  sudo apt-get install {' '.join(missing)}")
     if missing:
         run("apt-get", "update", "-qq")
-        run(
-            "apt-get",
-            "install",
-            "-y",
-            "-qq",
-            *missing,
-            env=os.environ | {"DEBIAN_FRONTEND": "noninteractive"},
-        )
+        run("apt-get", "install", "-y", "-qq", *missing, env=os.environ | {"DEBIAN_FRONTEND": "noninteractive"})
 
 
 @contextmanager
@@ -129,9 +120,7 @@ def pictures():
 if __name__ == "__main__":
     commands = {command.__name__: command for command in (demo, test, lint, benchmark, pictures)}
     if sys.version_info < (3, 11):  # noqa: UP036 - this script is what meets an old Python
-        sys.exit(
-            f"Python 3.11 or later is needed, and this is {sys.version.split()[0]}. Get it from python.org."
-        )
+        sys.exit(f"Python 3.11 or later is needed, and this is {sys.version.split()[0]}. Get it from python.org.")
     if len(sys.argv) < 2 or sys.argv[1] not in commands:
         sys.exit(__doc__)
     commands[sys.argv[1]](*sys.argv[2:])

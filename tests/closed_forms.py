@@ -73,11 +73,7 @@ def eq132(tau, pulse, f, step, offset):
 def eq134(tau, period, gates, width, offset):
     k, omega, step, _, e = _eq104(period, gates, width)
     q, r = math.ceil(offset / step), math.ceil((offset - omega) / step)
-    x, a, b = (
-        np.exp(-step / tau),
-        np.exp((offset - q * step) / tau),
-        np.exp((offset - omega - r * step) / tau),
-    )
+    x, a, b = (np.exp(-step / tau), np.exp((offset - q * step) / tau), np.exp((offset - omega - r * step) / tau))
     top = (e**r - e**q) / (1 - e) + (a * e**q - b * e**r) / (1 - x * e)
     return top / (k * gates + q - r + (a - b) / (1 - x))
 
@@ -89,12 +85,7 @@ def eq136(tau, f, step, offset):
 
 def eq138(tau, f, first, duration):
     eta = np.exp(-duration / tau)
-    return (
-        (1 - eta * np.exp(2j * np.pi * f * duration))
-        / (1 - eta)
-        * np.exp(2j * np.pi * f * first)
-        * eq70(tau, f)
-    )
+    return (1 - eta * np.exp(2j * np.pi * f * duration)) / (1 - eta) * np.exp(2j * np.pi * f * first) * eq70(tau, f)
 
 
 def eq142(tau, f, step, gates, first):
@@ -144,9 +135,7 @@ def smooth_gates(tau, period, starts, width, offset, sigma):
         whole, part = np.divmod(np.reshape(t, (-1,) + (1,) * tau.ndim) - offset + period / 2, period)
         part = part - period / 2
         with np.errstate(over="ignore"):
-            excited = np.exp(
-                np.minimum(sigma**2 / (2 * tau**2) - part / tau + log_ndtr(part / sigma - sigma / tau), 0)
-            )
+            excited = np.exp(np.minimum(sigma**2 / (2 * tau**2) - part / tau + log_ndtr(part / sigma - sigma / tau), 0))
             earlier = np.exp(sigma**2 / (2 * tau**2) - (part + period) / tau) / -np.expm1(-period / tau)
         return whole + ndtr(part / sigma) - np.where(tau > 1e-6, excited + earlier, 0)
 

@@ -31,9 +31,7 @@ def settle(widget, patience=180):
 
 
 def mouse(target, kind, at, button=NO_BUTTON, held=NO_BUTTON, keys=Qt.KeyboardModifier.NoModifier):
-    QApplication.sendEvent(
-        target, QMouseEvent(kind, QPointF(at), QPointF(target.mapToGlobal(at)), button, held, keys)
-    )
+    QApplication.sendEvent(target, QMouseEvent(kind, QPointF(at), QPointF(target.mapToGlobal(at)), button, held, keys))
 
 
 def on_plot(widget, z):

@@ -10,12 +10,7 @@ ICCD = Geometry(12.5, 150, 0.04, 0.23, offset=1.57)
 FOUR = Geometry(20, 4, 2, offset=-0.5)
 TCSPC = Geometry(12.5, 256, 12.5 / 256, offset=1)
 # Geometry, lifetime range and dye of each row in the method's accuracy table.
-ROWS = {
-    "spad": (SPAD, 0.5, 8, 2.5),
-    "iccd": (ICCD, 0.2, 4, 1),
-    "four": (FOUR, 0.5, 8, 4),
-    "tcspc": (TCSPC, 0.2, 8, 4),
-}
+ROWS = {"spad": (SPAD, 0.5, 8, 2.5), "iccd": (ICCD, 0.2, 4, 1), "four": (FOUR, 0.5, 8, 4), "tcspc": (TCSPC, 0.2, 8, 4)}
 
 
 def counts(geometry, lifetimes, photons=1e4, sigma=0.0, seed=None):
@@ -23,10 +18,7 @@ def counts(geometry, lifetimes, photons=1e4, sigma=0.0, seed=None):
     taus, which = np.unique(np.maximum(lifetimes, 1e-9), return_inverse=True)
     timing = geometry.period, geometry.gate_starts, geometry.width, geometry.offset
     signal = paper.smooth_gates(taus, *timing, sigma) if sigma else paper.square_gates(taus, *timing)
-    means = (
-        np.take(np.maximum(signal, 0) / signal.sum(axis=0), which.reshape(np.shape(lifetimes)), axis=1)
-        * photons
-    )
+    means = np.take(np.maximum(signal, 0) / signal.sum(axis=0), which.reshape(np.shape(lifetimes)), axis=1) * photons
     return means if seed is None else np.random.default_rng(seed).poisson(means).astype(np.uint16)
 
 

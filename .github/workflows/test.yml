@@ -22,5 +22,5 @@ jobs:
       - if: runner.os == 'Linux'
         run: sudo env "PATH=$PATH" python -c "import runpy; runpy.run_path('scripts/dev.py')['system_packages']()"
       - run: python scripts/dev.py test
-      - if: runner.os == 'Linux'
+      - if: runner.os == 'Linux' && matrix.python == '3.11'
         run: python scripts/dev.py lint

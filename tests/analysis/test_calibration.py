@@ -22,10 +22,7 @@ def unknown(geometry, **changes):
 def test_a_measured_irf_with_smooth_edges(geometry, sigma, keep):
     truth = ramp(0.016 * geometry.period, 0.3 * geometry.period)
     result = analyze(
-        counts(geometry, truth, sigma=sigma),
-        unknown(geometry),
-        irf=counts(geometry, 0.0, sigma=sigma),
-        keep_gates=keep,
+        counts(geometry, truth, sigma=sigma), unknown(geometry), irf=counts(geometry, 0.0, sigma=sigma), keep_gates=keep
     )
     assert result.calibration.method == "measured"
     assert worst(result, truth) < 2e-3
@@ -73,6 +70,18 @@ def test_a_dye_alone_finds_offset_width_and_edges(offset, edges):
     assert result.origins["width"] == "fitted"
 
 
+def test_the_specimen_settles_edges_that_a_noisy_dye_leaves_open():
+    true = replace(SPAD_24, offset=7.3, gate_shape="logistic", rise=0.15, fall=0.23)
+    dye = simulate(true, np.full((64, 64), 2.5), photons=5000, seed=1)
+    options = {"geometry": unknown(SPAD_24, width=13.36), "reference": dye, "reference_lifetime": 2.5}
+    faint = analyze(simulate(true, 0.6, photons=10), **options)
+    assert abs(faint.lifetime / 0.6 - 1) > 0.02
+    assert "do not pin down the gate's edges" in faint.notes[0]
+    bright = analyze(simulate(true, np.repeat([0.6, 2.0, 8.0], 2000), photons=2000, seed=2), **options)
+    assert "fitted with it" in bright.notes[0]
+    assert np.nanmedian(bright.lifetime[:2000]) == pytest.approx(0.6, rel=0.01)
+
+
 def test_the_fits_uncertainty_matches_its_scatter():
     fits = [
         analyze(
@@ -106,9 +115,7 @@ def test_self_calibration_on_a_specimen_with_two_lifetimes_per_pixel():
 
 
 def test_what_the_data_cannot_pin_down_is_warned_about():
-    assert "do not pin down the pulse offset" in " ".join(
-        analyze(counts(FOUR, ramp(1, 5)), unknown(FOUR)).notes
-    )
+    assert "do not pin down the pulse offset" in " ".join(analyze(counts(FOUR, ramp(1, 5)), unknown(FOUR)).notes)
 
 
 @pytest.mark.parametrize(("sigma", "dye"), [(0, 2.5), (0.2, 2.5), (0.25, 0.0)])
@@ -132,9 +139,7 @@ def test_per_pixel_calibration(sigma, dye):
 def test_smoothing_takes_the_noise_out_of_a_per_pixel_reference():
     flat = np.full((30, 30), 2.5)
     options = {"reference": counts(SPAD, flat, 2000, seed=0), "reference_lifetime": 2.5, "per_pixel": True}
-    rough, smooth = (
-        analyze(counts(SPAD, flat), SPAD, reference_smoothing=s, **options).lifetime.std() for s in (0, 3)
-    )
+    rough, smooth = (analyze(counts(SPAD, flat), SPAD, reference_smoothing=s, **options).lifetime.std() for s in (0, 3))
     assert smooth < rough / 4
 
 
@@ -143,9 +148,7 @@ def test_a_region_of_the_reference():
     left = [[(0, 0), (9, 0), (9, 4), (0, 4)]]
     assert (
         worst(
-            analyze(
-                counts(SPAD, ramp(1, 5)), SPAD, reference=dye, reference_lifetime=2.5, reference_region=left
-            ),
+            analyze(counts(SPAD, ramp(1, 5)), SPAD, reference=dye, reference_lifetime=2.5, reference_region=left),
             ramp(1, 5),
         )
         < 1e-3
@@ -182,6 +185,7 @@ WRAPPED = replace(SPAD, offset=5)
         (SPAD, replace(SPAD, offset=15.3), {}, "offset"),
         (SPAD, replace(SPAD, offset=35), {}, "offset"),
         (ICCD, replace(ICCD, offset=1.5), {}, "offset"),
+        (ICCD, replace(ICCD, offset=1.65), {"sigma": 0.05}, "offset"),
         (SPAD, replace(SPAD, width=12.6), {}, "width"),
         (ICCD, replace(ICCD, width=0.3), {}, "width"),
         (WRAPPED, replace(WRAPPED, period=52), {}, "period"),
@@ -200,7 +204,4 @@ def test_a_wrong_set_up_is_flagged_with_its_cause(true, typed, more, cause):
 def test_an_irf_that_has_drifted_is_flagged():
     stack = counts(ICCD, np.full((20, 20), 1.0), 3000, 0.04, seed=0)
     assert analyze(stack, ICCD, irf=counts(ICCD, 0.0, sigma=0.04)).check().ok
-    assert (
-        analyze(stack, ICCD, irf=counts(replace(ICCD, offset=1.65), 0.0, sigma=0.04)).check().cause
-        == "offset"
-    )
+    assert analyze(stack, ICCD, irf=counts(replace(ICCD, offset=1.65), 0.0, sigma=0.04)).check().cause == "offset"

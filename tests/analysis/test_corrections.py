@@ -80,9 +80,7 @@ def test_hot_saturated_and_dim_pixels_are_left_out():
 def test_the_automatic_threshold_parts_specimen_from_background():
     inside = np.zeros((40, 40), bool)
     inside[10:25, 5:30] = True
-    result = analyze(
-        counts(SPAD, inside * 0 + 2.0, np.where(inside, 900, 30), seed=0), SPAD, threshold="auto"
-    )
+    result = analyze(counts(SPAD, inside * 0 + 2.0, np.where(inside, 900, 30), seed=0), SPAD, threshold="auto")
     assert np.mean(np.isfinite(result.phasor) == inside) > 0.995
 
 

@@ -66,10 +66,7 @@ def test_a_stack_shifted_by_one_step_gives_the_same_lifetimes():
 
 @pytest.mark.parametrize(
     "geometry",
-    [
-        Geometry(12.5, starts=[0, 0.3, 0.6, 1, 2, 4, 7], width=0.5, offset=0.4),
-        Geometry(12.5, 60, 0.5, 3, offset=2),
-    ],
+    [Geometry(12.5, starts=[0, 0.3, 0.6, 1, 2, 4, 7], width=0.5, offset=0.4), Geometry(12.5, 60, 0.5, 3, offset=2)],
 )
 def test_uneven_gates_and_records_longer_than_a_period(geometry):
     assert worst(analyze(counts(geometry, ramp(0.3, 6)), geometry), ramp(0.3, 6)) < 1e-3
@@ -78,9 +75,7 @@ def test_uneven_gates_and_records_longer_than_a_period(geometry):
 def test_tail_only_gives_the_arc_of_eq_146():
     geometry = Geometry(12.5, 25, 0.5, 5, offset=3)
     result = analyze(counts(geometry, ramp(0.5, 5)), geometry, tail_only=True)
-    assert result.frequency == pytest.approx(
-        1e3 / 8
-    )  # gates from 3 to 10.5 ns: the last closes at the next pulse
+    assert result.frequency == pytest.approx(1e3 / 8)  # gates from 3 to 10.5 ns: the last closes at the next pulse
     assert_allclose(result.phasor, paper.eq146(ramp(0.5, 5), 1 / 8, 0.5, 3), atol=1e-9)
 
 
@@ -142,9 +137,7 @@ def test_phase_and_modulus_lifetimes_match_eq_150_and_160():
     )
     classic, omega = z / paper.eq99(2, 0.08, 1.25) * paper.eq70(2, 0.08), 2 * np.pi * 0.08
     assert_allclose(result.map("semicircle_phase_lifetime"), np.tan(np.angle(classic)) / omega, rtol=1e-5)
-    assert_allclose(
-        result.map("semicircle_modulus_lifetime"), np.sqrt(abs(classic) ** -2 - 1) / omega, rtol=1e-5
-    )
+    assert_allclose(result.map("semicircle_modulus_lifetime"), np.sqrt(abs(classic) ** -2 - 1) / omega, rtol=1e-5)
 
 
 def test_a_loop_has_no_unique_modulus_lifetime():
@@ -165,13 +158,7 @@ def test_bad_pixels_are_nan_in_every_map_and_never_spread(smoothing):
     bad[[0, 1, 2, 3, 4], [0, 2, 4, 1, 5]] = True
     everything = [{"kind": "circle", "radii": (9, 9)}]
     result = analyze(stack, SPAD, smoothing=smoothing, components=(1, 4), fret_donor=4, selections=everything)
-    for name in (
-        "lifetime",
-        "phase_lifetime",
-        "semicircle_modulus_lifetime",
-        "fraction_1",
-        "fret_efficiency",
-    ):
+    for name in ("lifetime", "phase_lifetime", "semicircle_modulus_lifetime", "fraction_1", "fret_efficiency"):
         assert_array_equal(np.isnan(result.map(name)), bad, name)
     assert_array_equal(np.isnan(result.phasor), bad)
     assert_array_equal(result.labels, ~bad)

@@ -15,9 +15,7 @@ UNEVEN = Geometry(12.5, starts=[0, 0.3, 0.6, 1, 2, 4], width=0.5, offset=0.4)
 
 
 def per_photon(geometry, lifetimes):
-    return paper.square_gates(
-        lifetimes, geometry.period, geometry.gate_starts, geometry.width, geometry.offset
-    )
+    return paper.square_gates(lifetimes, geometry.period, geometry.gate_starts, geometry.width, geometry.offset)
 
 
 @pytest.mark.parametrize("geometry", [ICCD, FOUR, SPAD, UNEVEN])
@@ -38,9 +36,7 @@ def test_fractions_of_every_kind(geometry, lifetimes):
 
 def test_picked_components():
     pure = analyze(per_photon(ICCD, [0.7, 4.0]), ICCD).phasor
-    result = analyze(
-        per_photon(ICCD, [0.7, 4.0]) @ [0.3, 0.7], ICCD, components=[(z.real, z.imag) for z in pure]
-    )
+    result = analyze(per_photon(ICCD, [0.7, 4.0]) @ [0.3, 0.7], ICCD, components=[(z.real, z.imag) for z in pure])
     assert result.map("fraction_1") == pytest.approx(0.3, abs=1e-4)
     with pytest.raises(InputError, match="coincide"):
         analyze(counts(ICCD, 1.0), ICCD, components=(2, 2)).map("fraction_1")
@@ -49,9 +45,7 @@ def test_picked_components():
 @pytest.mark.parametrize("free", [0, 0.2])
 def test_fret_efficiency(free):
     efficiency = np.linspace(0.05, 0.7, 14)
-    stack = (1 - free) * (1 - efficiency) * per_photon(ICCD, 3 * (1 - efficiency)) + free * per_photon(
-        ICCD, [3.0]
-    )
+    stack = (1 - free) * (1 - efficiency) * per_photon(ICCD, 3 * (1 - efficiency)) + free * per_photon(ICCD, [3.0])
     result = analyze(stack, ICCD, fret_donor=3, fret_free_donor=free)
     assert_allclose(result.map("fret_efficiency"), efficiency, atol=1e-3)
 
@@ -61,10 +55,7 @@ STACK = counts(SPAD, TRUTH, 6000, seed=0)
 
 
 def test_the_table_of_selections_and_objects():
-    bands = [
-        {"kind": "band", "lifetimes": (0.5, 1.6), "name": "short"},
-        {"kind": "band", "lifetimes": (3.5, 7)},
-    ]
+    bands = [{"kind": "band", "lifetimes": (0.5, 1.6), "name": "short"}, {"kind": "band", "lifetimes": (3.5, 7)}]
     mask = np.zeros(TRUTH.shape, int)
     mask[:, :20], mask[12:18, 30:] = 70_000, 3
     result = analyze(STACK, SPAD, selections=bands, mask=mask)
@@ -74,12 +65,8 @@ def test_the_table_of_selections_and_objects():
         decay = STACK[:, where].sum(axis=1)
         row, alone = rows[name], analyze(decay, SPAD)
         assert (row["pixels"], row["photons"]) == (where.sum(), decay.sum())
-        assert_allclose(
-            row["g"] + 1j * row["s"], paper.direct_phasor(decay, SPAD.gate_starts, 0.02), atol=1e-6
-        )
-        assert_allclose(
-            [row["lifetime_ns"], row["lifetime_sd_ns"]], [alone.lifetime, alone.lifetime_sd], rtol=1e-4
-        )
+        assert_allclose(row["g"] + 1j * row["s"], paper.direct_phasor(decay, SPAD.gate_starts, 0.02), atol=1e-6)
+        assert_allclose([row["lifetime_ns"], row["lifetime_sd_ns"]], [alone.lifetime, alone.lifetime_sd], rtol=1e-4)
         assert abs(row["lifetime_ns"] - TRUTH[where][0]) < 4 * row["lifetime_sd_ns"]
         low, middle, high = np.percentile(result.lifetime[where], [25, 50, 75])
         assert_allclose([row["median_ns"], row["iqr_ns"]], [middle, high - low], rtol=1e-4)

@@ -109,6 +109,4 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_results(cli):
     assert cli(line, "serial", "--workers", 1).status == 0
     assert summary("out") == summary("serial")
     for n in range(12):
-        assert_array_equal(
-            *(tifffile.imread(f"{folder}/s{n}/lifetime.ome.tif") for folder in ("out", "serial"))
-        )
+        assert_array_equal(*(tifffile.imread(f"{folder}/s{n}/lifetime.ome.tif") for folder in ("out", "serial")))

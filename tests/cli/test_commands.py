@@ -29,39 +29,30 @@ def lifetimes(folder):
 
 def test_analyze_then_again_from_its_settings_calibration_and_preset(cli):
     first = cli(
-        f"analyze a.tif -o one {TIMING} --background dark.tif --reference dye.tif --reference-lifetime 2.5 --save-preset ours"
+        f"analyze a.tif -o one {TIMING} --background dark.tif --reference dye.tif "
+        "--reference-lifetime 2.5 --save-preset ours"
     )
     assert first.status == 0
     assert "pulse offset: 15 " in first.out
     assert_allclose(lifetimes("one"), TRUTH, rtol=1e-3)
     assert cli("analyze --settings one/settings.json -o two --no-figures").status == 0
     assert_array_equal(lifetimes("two"), lifetimes("one"))
-    assert (
-        cli("analyze dye.tif --calibration one/settings.json --background 4 -o three --no-figures").status
-        == 0
-    )
+    assert cli("analyze dye.tif --calibration one/settings.json --background 4 -o three --no-figures").status == 0
     assert_allclose(lifetimes("three"), 2.5, rtol=1e-3)
     assert (
-        cli(
-            "analyze a.tif --preset ours --offset -35ns --background 4 --keep-gates -15: -o four --no-figures"
-        ).status
+        cli("analyze a.tif --preset ours --offset -35ns --background 4 --keep-gates -15: -o four --no-figures").status
         == 0
     )
     assert_allclose(lifetimes("four"), TRUTH, rtol=1e-3)
 
 
 def test_typed_values_win_over_the_files_visibly(cli):
-    Path("a.json").write_text(
-        '{"format": "napari-gated-phasor analysis", "version": 1, "settings": {"period": 40}}'
-    )
+    Path("a.json").write_text('{"format": "napari-gated-phasor analysis", "version": 1, "settings": {"period": 40}}')
     assert (
         json.loads(cli("info a.tif --json").out).items()
         >= {"gates": 16, "period": 40, "step": None, "shape": [16, 5, 8], "axes": "HYX"}.items()
     )
-    assert (
-        "typed; the settings file says 40"
-        in cli(f"analyze a.tif -o out {TIMING} --offset 15 --no-figures").err
-    )
+    assert "typed; the settings file says 40" in cli(f"analyze a.tif -o out {TIMING} --offset 15 --no-figures").err
 
 
 @pytest.mark.parametrize(
@@ -90,9 +81,7 @@ def test_a_refusal_is_short_and_leaves_nothing(cli, line, cause):
 
 
 def test_sepl(cli):
-    rows = list(
-        csv.DictReader(io.StringIO(cli("sepl --period 12.5 --gates 10 --step 1.25 --lifetimes 0.5;2").out))
-    )
+    rows = list(csv.DictReader(io.StringIO(cli("sepl --period 12.5 --gates 10 --step 1.25 --lifetimes 0.5;2").out)))
     assert_allclose(
         [float(row["g"]) + 1j * float(row["s"]) for row in rows], paper.eq99(np.array([0.5, 2]), 0.08, 1.25)
     )

@@ -34,8 +34,7 @@ def test_timing(cli, measured, name, timing):
 def test_the_four_wells(cli, measured, timing):
     assert (
         cli(
-            f"analyze -o out --no-figures --keep-gates 6:149 --background 27 {timing}",
-            measured / "iccd-igg/IgG_01",
+            f"analyze -o out --no-figures --keep-gates 6:149 --background 27 {timing}", measured / "iccd-igg/IgG_01"
         ).status
         == 0
     )

@@ -35,14 +35,11 @@ def rerun(project):
 def test_everything_is_written_and_names_stay_text(tmp_path):
     names = ["=cell", "<script>$\\bad$ é"]
     bands = [
-        {"kind": "band", "lifetimes": pair, "name": name}
-        for pair, name in zip([(0.5, 2), (2, 5)], names, strict=True)
+        {"kind": "band", "lifetimes": pair, "name": name} for pair, name in zip([(0.5, 2), (2, 5)], names, strict=True)
     ]
     tifffile.imwrite(tmp_path / "a&b.tif", counts(SPAD, TRUTH))
     stack = replace(read_stack(tmp_path / "a&b.tif"), pixel_size=(0.5, 0.25))
-    result = analyze(
-        stack, SPAD, selections=bands, maps=["misfit"], components=(1, 4), split_objects=True, min_size=2
-    )
+    result = analyze(stack, SPAD, selections=bands, maps=["misfit"], components=(1, 4), split_objects=True, min_size=2)
     out = tmp_path / "out"
     export([result], out)
     with tifffile.TiffFile(out / "lifetime.ome.tif") as tiff:
@@ -70,16 +67,12 @@ def test_everything_is_written_and_names_stay_text(tmp_path):
 def test_phasorpy_reads_the_phasors_against_the_semicircle(tmp_path, harmonic):
     geometry = Geometry(12.5, 64, 12.5 / 64, offset=1)
     exported = export(
-        [analyze(counts(geometry, np.full((3, 4), 2.0), 640), geometry, harmonic=harmonic)],
-        tmp_path,
-        figures=False,
+        [analyze(counts(geometry, np.full((3, 4), 2.0), 640), geometry, harmonic=harmonic)], tmp_path, figures=False
     )
     mean, real, imag, attributes = phasor_from_ometiff(tmp_path / "phasor.ome.tif")
     assert_allclose(mean, 10, rtol=1e-6)
     assert_allclose(
-        phasor_to_apparent_lifetime(real, imag, attributes["frequency"] * attributes["harmonic"]),
-        2,
-        rtol=0.01,
+        phasor_to_apparent_lifetime(real, imag, attributes["frequency"] * attributes["harmonic"]), 2, rtol=0.01
     )
     assert not any("semicircle" in note for note in exported.notes)
 
@@ -87,9 +80,7 @@ def test_phasorpy_reads_the_phasors_against_the_semicircle(tmp_path, harmonic):
 def test_a_geometry_far_from_the_semicircle_is_warned_about(tmp_path):
     notes = export([analyze(counts(ICCD, ramp(2, 2.5)), ICCD)], tmp_path, figures=False).notes
     _, real, imag, attributes = phasor_from_ometiff(tmp_path / "phasor.ome.tif")
-    error = np.abs(
-        phasor_to_apparent_lifetime(real, imag, attributes["frequency"])[0] / ramp(2, 2.5) - 1
-    ).max()
+    error = np.abs(phasor_to_apparent_lifetime(real, imag, attributes["frequency"])[0] / ramp(2, 2.5) - 1).max()
     stated = float(" ".join(notes).partition("by up to ")[2].partition("%")[0]) / 100
     assert stated == pytest.approx(error, rel=0.15)
 
@@ -137,9 +128,15 @@ def test_a_saved_analysis_moves_with_its_data_and_outlives_its_reference(tmp_pat
         tifffile.imwrite(tmp_path / "a" / f"{name}.tif", counts(SPAD, lifetimes, seed=1) + 3)
     cells, dye = (read_stack(tmp_path / "a" / f"{name}.tif") for name in ("cells", "dye"))
     result = analyze(
-        cells, replace(SPAD, offset=None), reference=dye, reference_lifetime=2.5, per_pixel=True, mask=TRUTH > 1.5,
-        background=np.full(TRUTH.shape, 3), selections=[{"kind": "ellipse", "centre": (0.9, 0.3), "radii": (0.1, 0.05)}],
-    )  # fmt: skip
+        cells,
+        replace(SPAD, offset=None),
+        reference=dye,
+        reference_lifetime=2.5,
+        per_pixel=True,
+        mask=TRUTH > 1.5,
+        background=np.full(TRUTH.shape, 3),
+        selections=[{"kind": "ellipse", "centre": (0.9, 0.3), "radii": (0.1, 0.05)}],
+    )
     save_project(tmp_path / "a" / "work.json", [result])
     shutil.move(tmp_path / "a", tmp_path / "b")
     for _ in range(2):
@@ -150,11 +147,7 @@ def test_a_saved_analysis_moves_with_its_data_and_outlives_its_reference(tmp_pat
         (tmp_path / "b" / "dye.tif").unlink(missing_ok=True)
     save_calibration(tmp_path / "calibration.json", result.calibration)
     with pytest.raises(InputError, match="stack's size"):
-        analyze(
-            counts(SPAD, ramp(1, 2, (3, 3))),
-            SPAD,
-            calibration=load_calibration(tmp_path / "calibration.json"),
-        )
+        analyze(counts(SPAD, ramp(1, 2, (3, 3))), SPAD, calibration=load_calibration(tmp_path / "calibration.json"))
 
 
 @pytest.mark.parametrize(
@@ -173,9 +166,7 @@ def test_a_saved_analysis_moves_with_its_data_and_outlives_its_reference(tmp_pat
     ],
 )
 def test_bad_settings_files(tmp_path, change, cause):
-    (tmp_path / "s.json").write_text(
-        json.dumps({"format": "napari-gated-phasor analysis", "version": 1} | change)
-    )
+    (tmp_path / "s.json").write_text(json.dumps({"format": "napari-gated-phasor analysis", "version": 1} | change))
     with pytest.raises(InputError, match=f"s.json.*{cause}"):
         load_project(tmp_path / "s.json")
 
@@ -194,13 +185,7 @@ def test_files_saved_in_format_version_1_still_open():
     assert_allclose(result.lifetime, TRUTH, rtol=2e-3)
     assert_allclose(tifffile.imread(SAVED / "export" / "lifetime.ome.tif"), TRUTH, rtol=2e-3)
     assert_array_equal(result.labels, tifffile.imread(SAVED / "export" / "labels.tif"))
-    assert [s.kind for s in result.settings.selections] == [
-        "band",
-        "circle",
-        "ellipse",
-        "rectangle",
-        "polygon",
-    ]
+    assert [s.kind for s in result.settings.selections] == ["band", "circle", "ellipse", "rectangle", "polygon"]
     calibration = load_calibration(SAVED / "calibration.json")
     assert worst(analyze(read_stack(SAVED / "cells.tif"), calibration=calibration), TRUTH) < 2e-3
     assert read_timing(SAVED / "preset.json")[0] == {"period": 50, "step": 3.125, "width": 13.1}
@@ -216,6 +201,4 @@ def test_samples_read_back_their_truth_from_memory_and_from_sample_data(key):
     for result in (rerun(project), from_files):
         assert result.check().ok
         for lifetime in SAMPLES[key].lifetimes[1:]:
-            assert np.nanmedian(result.lifetime[truth == np.float32(lifetime)]) == pytest.approx(
-                lifetime, rel=0.01
-            )
+            assert np.nanmedian(result.lifetime[truth == np.float32(lifetime)]) == pytest.approx(lifetime, rel=0.01)

@@ -16,9 +16,7 @@ from napari_gated_phasor import InputError, read_stack
 from napari_gated_phasor.io.presets import write_timing
 from napari_gated_phasor.plugin.reader import get_reader
 
-DATA = (np.random.default_rng(0).poisson(3, (12, 20, 24)) + 200 * 0.7 ** np.arange(12)[:, None, None]).astype(
-    np.uint16
-)
+DATA = (np.random.default_rng(0).poisson(3, (12, 20, 24)) + 200 * 0.7 ** np.arange(12)[:, None, None]).astype(np.uint16)
 NAMES = [f"gate{n}.tif" for n in range(12)]
 SET = 'ASD_DeviceUnit = "[ps]";\nASD_Start = 9400;\nASD_Stop = 9840;\nASD_Incr = 40;\nASD_NSteps = 12;\nhriPRF = 80;\n'
 SET += 'hridu_ScanDelayIncr_copy = 99;\nHRICombWidth = 20;\nT = "22°C";\nHRImodeString = "Comb_Hi__300ps";\n'
@@ -98,16 +96,10 @@ def test_ome_modulo_and_imspector(tmp_path):
     assert (stack.axes, stack.pixel_size) == ("HTYX", (0.5, 0.25))
     assert get_reader(str(path))(str(path))[0][1]["scale"] == (1, 1, 0.5, 0.25)
     delays = np.arange(12) ** 2 / 10
-    labelled = ome(
-        tmp_path / "b.ome.tif", modulo('Unit="ns"', "".join(f"<Label>{d}</Label>" for d in delays))
-    )
+    labelled = ome(tmp_path / "b.ome.tif", modulo('Unit="ns"', "".join(f"<Label>{d}</Label>" for d in delays)))
     assert_allclose(read_stack(labelled).timing["starts"], delays)
     box = {"Is_Active": 1, "T_Resolution": 12, "T_Length": 5500, "T_StartDelay": 100}
-    extra = (
-        "<Properties>"
-        + "".join(f'<Fast_Delay_Box_{k} Value="{v}"/>' for k, v in box.items())
-        + "</Properties>"
-    )
+    extra = "<Properties>" + "".join(f'<Fast_Delay_Box_{k} Value="{v}"/>' for k, v in box.items()) + "</Properties>"
     holds(ome(tmp_path / "c.ome.tif", extra, (12, 1, 1)), timing={"step": 0.5})
     refused(ome(tmp_path / "d.ome.tif", extra, (4, 3, 1)), "lists 12 gates")
 
@@ -121,13 +113,9 @@ def test_folders_in_natural_order_among_clutter(tmp_path):
     holds(folder_of(tmp_path / "png", [f"{n + 1}.png" for n in range(12)]))
 
 
-@pytest.mark.parametrize(
-    "pattern", ["run{n:05}_Delay={ps}ps.tif", "INT_000100 T_{ps:05}.tif", "fr{ps:05}.tif"]
-)
+@pytest.mark.parametrize("pattern", ["run{n:05}_Delay={ps}ps.tif", "INT_000100 T_{ps:05}.tif", "fr{ps:05}.tif"])
 def test_delays_in_file_names_even_when_rounded(tmp_path, pattern):
-    folder = folder_of(
-        tmp_path / "f", [pattern.format(n=n, ps=round(500 + n * 2000 / 11)) for n in range(12)]
-    )
+    folder = folder_of(tmp_path / "f", [pattern.format(n=n, ps=round(500 + n * 2000 / 11)) for n in range(12)])
     stack = holds(folder, timing={"step": 2 / 11})
     assert stack.exposure == ((100,) * 12 if "INT" in pattern else None)
     assert get_reader(str(folder))
@@ -144,9 +132,7 @@ def test_lavision_settings_and_time_series(tmp_path):
     (folder / NAMES[-1]).unlink()
     refused(folder, "lists 12 gates, but there are 11")
     other = folder_of(tmp_path / "rec", NAMES)
-    (other / "RecSettings.txt").write_text(
-        "Trig Freq: 80 MHz\nRes: 40 ps\nScan Range: 0 ps - 440 ps\nComb Hi 300 ps"
-    )
+    (other / "RecSettings.txt").write_text("Trig Freq: 80 MHz\nRes: 40 ps\nScan Range: 0 ps - 440 ps\nComb Hi 300 ps")
     holds(other, timing=timing)
 
 
@@ -193,8 +179,7 @@ def alligator(path, names=("Gate",), nested=True, gates=12, one_dataset=False):
 
 
 @pytest.mark.parametrize(
-    "options",
-    [{}, {"nested": False}, {"one_dataset": True}, {"names": ("Bottom INT Gate", "Bottom G2 Gate")}],
+    "options", [{}, {"nested": False}, {"one_dataset": True}, {"names": ("Bottom INT Gate", "Bottom G2 Gate")}]
 )
 def test_alligator(tmp_path, options):
     path = alligator(tmp_path / "a.H5", **options)
@@ -234,19 +219,14 @@ def test_ptu_states_its_period(tmp_path):
 def test_a_settings_file_supplies_only_what_the_file_lacks(tmp_path):
     path = ome(tmp_path / "a.ome.tif", modulo('Unit="ps" Start="0" Step="250" End="2750"'))
     write_timing(tmp_path / "a.json", {"period": "80MHz", "step": 9, "width": "0,3"}, False)
-    assert (
-        holds(path, timing={"period": 12.5, "step": 0.25, "width": 0.3}).origins["period"] == "settings file"
-    )
+    assert holds(path, timing={"period": 12.5, "step": 0.25, "width": 0.3}).origins["period"] == "settings file"
     write_timing(tmp_path / "a.json", {"period": 12.5}, True, gates=13)
     refused(path, "a.json lists 13 gates")
 
 
 def test_bad_folders(tmp_path):
     refused(folder_of(tmp_path / "gap", NAMES[:5] + NAMES[6:]), "Gate 5 is missing from gap")
-    refused(
-        folder_of(tmp_path / "gap2", [f"a{n:05}_Delay={n * 50}ps.tif" for n in (1, 2, 4, 5)]),
-        "Gate 3 is missing",
-    )
+    refused(folder_of(tmp_path / "gap2", [f"a{n:05}_Delay={n * 50}ps.tif" for n in (1, 2, 4, 5)]), "Gate 3 is missing")
     refused(folder_of(tmp_path / "sizes", NAMES, [*DATA[:3], DATA[3, :9]]), r"gate3.tif is \(9, 24\)")
     refused(folder_of(tmp_path / "one", NAMES[:1]), "single image")
     refused(folder_of(tmp_path / "none", []), "no TIFF or PNG")

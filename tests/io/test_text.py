@@ -20,17 +20,13 @@ def saved(folder, text, encoding="utf-8"):
 @given(
     values=st.lists(st.integers(0, 10**6), min_size=3, max_size=30),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]),
-    marks=st.sampled_from(
-        [("\t", "."), ("\t", ","), (";", ","), (",", "."), (", ", "."), ("  ", "."), (" ", ",")]
-    ),
+    marks=st.sampled_from([("\t", "."), ("\t", ","), (";", ","), (",", "."), (", ", "."), ("  ", "."), (" ", ",")]),
     newline=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
     title=st.sampled_from(["", "Messung Nr. 3, 22 °C", "# 12 34"]),
     unit=st.sampled_from([("ns", 1), ("ps", 1000)]),
     quote=st.sampled_from(["", '"']),
 )
-def test_any_way_of_saving_gives_the_same_decay(
-    tmp_path_factory, values, encoding, marks, newline, title, unit, quote
-):
+def test_any_way_of_saving_gives_the_same_decay(tmp_path_factory, values, encoding, marks, newline, title, unit, quote):
     separator, point = marks
     rows = [[f"Time ({unit[0]})", "Counts"]]
     rows += [[f"{n * 0.04 * unit[1]:.2f}".replace(".", point), str(value)] for n, value in enumerate(values)]

@@ -33,10 +33,7 @@ def test_eq_101():
 @pytest.mark.parametrize("width", [0.3, 1.9, 6.1, 12.4, 20.1, 39.0])
 def test_eq_103_and_112(width):
     agrees(full(10, width=width), paper.eq103(TAUS, T, 10, width))
-    agrees(
-        full(10, width=width, pulse_shape="exponential", pulse_width=0.4),
-        paper.eq112(TAUS, 0.4, T, 10, width),
-    )
+    agrees(full(10, width=width, pulse_shape="exponential", pulse_width=0.4), paper.eq112(TAUS, 0.4, T, 10, width))
 
 
 @pytest.mark.parametrize("q", [1, 2, 3, 7])
@@ -48,10 +45,7 @@ def test_eq_106(q):
 def test_offsets_eq_131_132_134_136(offset):
     ungated = {"gate_shape": "ungated", "offset": offset}
     agrees(full(10, **ungated), paper.eq131(TAUS, F, 1.25, offset))
-    agrees(
-        full(10, **ungated, pulse_shape="exponential", pulse_width=0.4),
-        paper.eq132(TAUS, 0.4, F, 1.25, offset),
-    )
+    agrees(full(10, **ungated, pulse_shape="exponential", pulse_width=0.4), paper.eq132(TAUS, 0.4, F, 1.25, offset))
     agrees(full(10, offset=offset), paper.eq136(TAUS, F, 1.25, offset))
     for width in (2.1, 5.3, 17.0):
         agrees(full(10, offset=offset, width=width), paper.eq134(TAUS, T, 10, width, offset))
@@ -77,9 +71,7 @@ def test_many_gates_approach_eq_70_75_138():
 def test_the_ends_of_the_locus():
     r, half = 6, np.pi / 10  # Eq. 111 for W = 5.3
     at_zero = -np.sin((r - 1) * half) / np.sin(half) * np.exp(1j * r * half) / (10 - r + 1)
-    assert_allclose(
-        sepl(full(10, width=5.3), [0, 1e-300, 1e300, np.inf]), [at_zero, at_zero, 0, 0], atol=1e-12
-    )
+    assert_allclose(sepl(full(10, width=5.3), [0, 1e-300, 1e300, np.inf]), [at_zero, at_zero, 0, 0], atol=1e-12)
     e = np.exp(2j * np.pi * F * 0.9)  # Eq. 145
     assert_allclose(sepl(Geometry(T, 7, 0.9, offset=0), np.inf, frequency=80), (1 - e**7) / (1 - e) / 7)
 
@@ -105,6 +97,4 @@ def test_eq_195():
     nominal, wider = (Geometry(50, 50_000, 0.001, w, offset=0) for w in (width, width + change))
     z = sepl(wider, 2.5) / sepl(nominal, 2.5) * paper.eq70(2.5, f)
     readings = np.array([z.imag / z.real, np.sqrt(1 / abs(z) ** 2 - 1)]) / (2 * np.pi * f)
-    assert_allclose(
-        np.abs(readings / 2.5 - 1) / (change / width), np.abs(paper.eq195(2.5, f, width)), rtol=5e-3
-    )
+    assert_allclose(np.abs(readings / 2.5 - 1) / (change / width), np.abs(paper.eq195(2.5, f, width)), rtol=5e-3)

@@ -20,10 +20,7 @@ GATES = {
     "sawtooth": ({}, lambda t: t / 4),
     "reversed-sawtooth": ({}, lambda t: 1 - t / 4),
     "logistic": ({"rise": 0.1, "fall": 0.25}, lambda t: expit(t / 0.1) * expit((4 - t) / 0.25)),
-    "profile": (
-        {"gate_profile": [0.2, 1, 0.7, 0.9, 0]},
-        lambda t: np.interp(t, range(5), [0.2, 1, 0.7, 0.9, 0]),
-    ),
+    "profile": ({"gate_profile": [0.2, 1, 0.7, 0.9, 0]}, lambda t: np.interp(t, range(5), [0.2, 1, 0.7, 0.9, 0])),
 }
 TAU = 0.8
 PULSES = {
@@ -47,9 +44,7 @@ def test_square_gates_match_direct_summation(period, gates, span, width, first, 
     counts = paper.square_gates(tau * period, period, geometry.gate_starts, geometry.width, geometry.offset)
     assert_allclose(gate_signal(geometry, tau * period), counts, atol=1e-10)
     assert_allclose(
-        sepl(geometry, tau * period, frequency=33),
-        paper.direct_phasor(counts, geometry.gate_starts, 0.033),
-        atol=1e-7,
+        sepl(geometry, tau * period, frequency=33), paper.direct_phasor(counts, geometry.gate_starts, 0.033), atol=1e-7
     )
 
 
@@ -57,9 +52,7 @@ def test_square_gates_match_direct_summation(period, gates, span, width, first, 
 @pytest.mark.parametrize("gate", GATES)
 def test_every_gate_and_pulse_matches_quadrature(gate, pulse):
     (gate_options, sensitivity), (pulse_options, emission) = GATES[gate], PULSES[pulse]
-    geometry = Geometry(
-        10, 4, 2.3, 4, offset=2.5, gate_shape=gate, pulse_shape=pulse, **gate_options, **pulse_options
-    )
+    geometry = Geometry(10, 4, 2.3, 4, offset=2.5, gate_shape=gate, pulse_shape=pulse, **gate_options, **pulse_options)
     limits = (-3, 9) if gate == "logistic" else (0, 4)
     expected = [
         quad(
@@ -77,25 +70,12 @@ def test_measured_irf_matches_appendix_e(tau):
     times = np.arange(40) * 0.05
     irf = np.exp(-(((times - 0.9) / 0.15) ** 2))
     geometry = Geometry(
-        12.5,
-        20,
-        0.27,
-        offset=0,
-        gate_shape="ungated",
-        pulse_shape="measured",
-        pulse_times=times,
-        pulse_profile=irf,
+        12.5, 20, 0.27, offset=0, gate_shape="ungated", pulse_shape="measured", pulse_times=times, pulse_profile=irf
     )
     spline = CubicSpline(times, irf, bc_type="natural")
     counts = np.array(
         [
-            quad(
-                lambda u, t=t: spline(u) * np.exp(-((t - u) % 12.5) / tau),
-                0,
-                1.95,
-                points=[*times, t],
-                limit=200,
-            )[0]
+            quad(lambda u, t=t: spline(u) * np.exp(-((t - u) % 12.5) / tau), 0, 1.95, points=[*times, t], limit=200)[0]
             for t in geometry.gate_starts
         ]
     )

@@ -18,9 +18,7 @@ def cloud(seed, shape):
 
 
 @pytest.mark.filterwarnings("ignore:All-NaN")
-@given(
-    seed=st.integers(0, 99), height=st.integers(1, 12), width=st.integers(1, 40), size=st.sampled_from([3, 5])
-)
+@given(seed=st.integers(0, 99), height=st.integers(1, 12), width=st.integers(1, 40), size=st.sampled_from([3, 5]))
 def test_median_is_numpys_nanmedian(seed, height, width, size):
     image = cloud(seed, (height, width))
     image[image.real < 0.05] = complex(np.nan, np.nan)
@@ -35,9 +33,7 @@ def test_polygons_agree_with_scikit_image(seed, corners):
     z = cloud(seed, (40, 50))
     vertices = np.random.default_rng(seed + 1).random((corners, 2))
     labels = paint([Selection("lasso", label=7, vertices=tuple(map(tuple, vertices)))], z, z.real)
-    assert_array_equal(
-        labels.ravel(), 7 * points_in_poly(np.column_stack([z.real.ravel(), z.imag.ravel()]), vertices)
-    )
+    assert_array_equal(labels.ravel(), 7 * points_in_poly(np.column_stack([z.real.ravel(), z.imag.ravel()]), vertices))
 
 
 def test_shapes_overlaps_and_hidden_selections():
@@ -67,9 +63,7 @@ def test_density_is_numpys_histogram():
 
 
 def test_clean_up():
-    labels = np.array(
-        [[1, 1, 1, 0, 2, 0], [1, 0, 1, 0, 0, 0], [1, 1, 1, 0, 1, 1], [0, 1, 2, 2, 1, 1]], np.uint8
-    )
+    labels = np.array([[1, 1, 1, 0, 2, 0], [1, 0, 1, 0, 0, 0], [1, 1, 1, 0, 1, 1], [0, 1, 2, 2, 1, 1]], np.uint8)
     expected = np.array([[1, 1, 1, 0, 0, 0], [1, 1, 1, 0, 0, 0], [1, 1, 1, 0, 1, 1], [0, 1, 2, 2, 1, 1]])
     assert_array_equal(cleaned(labels, min_size=2, fill_holes=1), expected)
     assert np.bincount(split(expected).ravel())[1:].tolist() == [10, 4, 2]

@@ -32,9 +32,7 @@ def viewer(screen, qtbot):
 @pytest.fixture
 def widget(viewer):
     """With a stack of three lifetimes analysed."""
-    viewer.add_image(
-        counts(SPAD, BANDS, 8000, seed=0), name="cells", scale=(1, 0.5, 0.25), translate=(0, 10, 20)
-    )
+    viewer.add_image(counts(SPAD, BANDS, 8000, seed=0), name="cells", scale=(1, 0.5, 0.25), translate=(0, 10, 20))
     widget = open_dock(viewer)
     widget.state.change(period=50, step=3.125, width=13.1, offset=15)
     settle(widget)

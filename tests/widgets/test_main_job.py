@@ -9,14 +9,7 @@ from npe2 import PluginManifest
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
 from qtpy.QtGui import QDropEvent
-from qtpy.QtWidgets import (
-    QAbstractButton,
-    QAbstractSpinBox,
-    QApplication,
-    QComboBox,
-    QLineEdit,
-    QScrollArea,
-)
+from qtpy.QtWidgets import QAbstractButton, QAbstractSpinBox, QApplication, QComboBox, QLineEdit, QScrollArea
 from superqt import QCollapsible
 
 from napari_gated_phasor import sepl
@@ -42,10 +35,7 @@ def circle(widget, lifetime, radius=0.05):
 def test_from_a_sample_to_labels_in_one_drag(viewer, key, nucleus):
     viewer.open_sample(PLUGIN, key)
     circle(docked(viewer), nucleus, 0.065)
-    assert (
-        np.mean((viewer.layers["selections"].data == 1) == (make_sample(key)[1] == np.float32(nucleus)))
-        > 0.985
-    )
+    assert np.mean((viewer.layers["selections"].data == 1) == (make_sample(key)[1] == np.float32(nucleus))) > 0.985
     assert viewer.layers["lifetime (ns)"].colorbar.visible
     assert viewer.screenshot(canvas_only=True, flash=False)[..., :3].std() > 20
 
@@ -91,7 +81,7 @@ def test_a_wrong_offset_is_found_and_fitted(viewer, widget):
     before = viewer.layers["selections"].data.copy()
     enter(widget, "offset", "15.6")
     settle(widget)
-    assert "Likely cause: the pulse offset is 15" in panel.check_view.verdict.text()
+    assert "Likely cause: the pulse offset is near 15" in panel.check_view.verdict.text()
     press(widget, "Fit instrument")
     choose(widget, "target", "none")
     settle(widget)
@@ -124,17 +114,7 @@ def test_export_saved_analysis_and_command_line_agree_exactly(viewer, tmp_path, 
         press(widget, text)
         settle(widget)
     assert (
-        main(
-            [
-                "analyze",
-                "--settings",
-                str(tmp_path / "work.json"),
-                "-o",
-                str(tmp_path / "cli"),
-                "--no-figures",
-            ]
-        )
-        == 0
+        main(["analyze", "--settings", str(tmp_path / "work.json"), "-o", str(tmp_path / "cli"), "--no-figures"]) == 0
     )
     assert (tmp_path / "cli/table.csv").read_bytes() == (tmp_path / "gui/table.csv").read_bytes()
     shown = {
@@ -206,11 +186,7 @@ def test_dropping_measured_data_and_labelling_a_well(viewer, measured, monkeypat
     target = next(w for w in QApplication.allWidgets() if isinstance(w, QtViewer) and w.isVisible())
     target.dropEvent(
         QDropEvent(
-            QPointF(9, 9),
-            Qt.DropAction.CopyAction,
-            mime,
-            Qt.MouseButton.LeftButton,
-            Qt.KeyboardModifier.NoModifier,
+            QPointF(9, 9), Qt.DropAction.CopyAction, mime, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
         )
     )
     widget = docked(viewer)
@@ -230,10 +206,7 @@ def test_it_fits_a_laptop_and_explains_every_control(viewer, widget, theme):
     viewer.theme = theme
     circle(widget, 2.5)
     window = main_window(widget)
-    assert (window.minimumSizeHint().width() <= 1366, window.minimumSizeHint().height() <= 700) == (
-        True,
-        True,
-    )
+    assert (window.minimumSizeHint().width() <= 1366, window.minimumSizeHint().height() <= 700) == (True, True)
     assert widget.plot.chart.height() > 0.4 * widget.height()
     assert (widget.plot.chart.backgroundBrush().color().lightness() > 128) == (theme == "light")
     assert_allclose(*widget.plot.canvas.viewPixelSize(), rtol=0.01)

@@ -63,11 +63,7 @@ def test_layers_can_be_renamed_reordered_and_deleted_at_any_moment(viewer, widge
 
 
 def test_wrong_choices_give_a_message_and_change_nothing(viewer, widget, tmp_path, answer):
-    before, data, calibration = (
-        widget.state.results[0].mapper,
-        widget.panels["Data"],
-        widget.panels["Calibration"],
-    )
+    before, data, calibration = (widget.state.results[0].mapper, widget.panels["Data"], widget.panels["Calibration"])
     viewer.add_image(np.zeros((9, 9)), name="flat")
     viewer.add_image(np.zeros((40, 40, 3), np.uint8), name="photo", rgb=True)
     viewer.add_image(np.ones((7, 9, 9)), name="other")
@@ -77,10 +73,7 @@ def test_wrong_choices_give_a_message_and_change_nothing(viewer, widget, tmp_pat
     for action, cause in (
         (lambda: choose(widget, data.pickers["stack"].box, "flat"), "single image"),
         (lambda: choose(widget, data.pickers["stack"].box, "photo"), "RGB"),
-        (
-            lambda: choose(widget, widget.panels["Selection"].pickers["mask"].box, "small"),
-            "mask has the shape",
-        ),
+        (lambda: choose(widget, widget.panels["Selection"].pickers["mask"].box, "small"), "mask has the shape"),
         (lambda: press(widget, "File…", data.pickers["stack"]), "bad.tif is cut off"),
         (lambda: enter(widget, "step", "soon"), "'soon' is not understood"),
         (lambda: enter(widget, "step", "400"), "impossible"),
@@ -92,10 +85,7 @@ def test_wrong_choices_give_a_message_and_change_nothing(viewer, widget, tmp_pat
         press(widget, widget.banner.offer.text(), widget.banner)
         assert widget.state.results[0].mapper is before
         assert widget.state.up_to_date
-        assert (widget.fields.controls["step"].value, data.pickers["stack"].box.currentText()) == (
-            "3.125",
-            "cells",
-        )
+        assert (widget.fields.controls["step"].value, data.pickers["stack"].box.currentText()) == ("3.125", "cells")
 
 
 def test_cancelled_dialogs_do_nothing(widget, answer):

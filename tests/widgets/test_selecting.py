@@ -1,20 +1,6 @@
 import numpy as np
 import pytest
-from driving import (
-    LEFT,
-    choose,
-    click_plot,
-    drag,
-    enter,
-    main_window,
-    mouse,
-    on_plot,
-    pause,
-    press,
-    settle,
-    tick,
-    tool,
-)
+from driving import LEFT, choose, click_plot, drag, enter, main_window, mouse, on_plot, pause, press, settle, tick, tool
 from instruments import BANDS, SPAD, counts
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import QEvent, QPoint, Qt

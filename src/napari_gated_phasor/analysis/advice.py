@@ -24,18 +24,14 @@ def advise(result: Result) -> list[Advice]:
     source, settings = result.mapper.source, result.settings
     plane = source.stack.plane(source.typical)
     stride = int(np.sqrt(plane.size / _SAMPLED_VALUES)) + 1
-    values = load(plane[:, ::stride, ::stride]).reshape(len(plane), -1)[
-        :: -1 if settings.reverse_gates else 1
-    ]
+    values = load(plane[:, ::stride, ::stride]).reshape(len(plane), -1)[:: -1 if settings.reverse_gates else 1]
     values = values[:, np.isfinite(values).all(axis=0)]
     intensity = result.plane(source.typical).maps.intensity
     found = []
     if values.size and np.ptp(values.astype(float)) > 0:
         found += [*_range(values, result), *_floor(values, result), *_frames(values, result)]
     if source.stack.exposure and settings.exposure is None and np.ptp(source.stack.exposure) > 0:
-        found.append(
-            Advice("The file names give each gate its own exposure. Divide by it.", {"exposure": "file"})
-        )
+        found.append(Advice("The file names give each gate its own exposure. Divide by it.", {"exposure": "file"}))
     hot = hot_pixels(intensity, float(source.subtracted.sum())).mean() if min(intensity.shape) > 16 else 0
     if not settings.hot_pixels and hot > 2e-3:
         found.append(Advice(f"{hot:.1%} of the pixels look hot. Leave them out.", {"hot_pixels": True}))
@@ -54,8 +50,7 @@ def _range(values: np.ndarray, result: Result) -> Iterator[Advice]:
         clipped = np.mean(values.max(axis=0) == top)
         if np.sum(values == top) > 5 + 5 * np.sum(values == top - 1):
             yield Advice(
-                f"{clipped:.2%} of the pixels saturate at {top:g}. Leave them out.",
-                {"saturation": float(top)},
+                f"{clipped:.2%} of the pixels saturate at {top:g}. Leave them out.", {"saturation": float(top)}
             )
 
 
@@ -64,8 +59,7 @@ def _floor(values: np.ndarray, result: Result) -> Iterator[Advice]:
         return
     if 32500 < values.min() < 40000:
         yield Advice(
-            f"The counts carry LabVIEW's offset of {_LABVIEW_OFFSET}. Subtract it.",
-            {"camera_offset": _LABVIEW_OFFSET},
+            f"The counts carry LabVIEW's offset of {_LABVIEW_OFFSET}. Subtract it.", {"camera_offset": _LABVIEW_OFFSET}
         )
         return
     totals = values.sum(axis=0, dtype=float)
@@ -84,11 +78,7 @@ def _frames(values: np.ndarray, result: Result) -> Iterator[Advice]:
         return
     mean = values[gates].mean(axis=1, dtype=float)
     steps = np.diff(mean)
-    if (
-        geometry.width < geometry.period / 8
-        and -steps.min() > 3 * steps.max() > 0
-        and 0.6 < mean.argmax() / mean.size
-    ):
+    if geometry.width < geometry.period / 8 and -steps.min() > 3 * steps.max() > 0 and mean.argmax() / mean.size > 0.6:
         yield Advice(
             "The signal rises slowly and falls at once. Reverse the gates?",
             {"reverse_gates": not result.settings.reverse_gates},
@@ -98,20 +88,10 @@ def _frames(values: np.ndarray, result: Result) -> Iterator[Advice]:
         return
     # Gates that are empty next to well-filled ones were not recorded.
     level = 0.005 * mean.max()
-    start = (
-        lit[0]
-        if np.all(mean[lit[0] : lit[0] + 6] > level) and mean[lit[0] : lit[0] + 6].max() < 40 * level
-        else 0
-    )
-    stop = (
-        lit[-1] + 1
-        if mean[lit[-1] - 1] > level and np.ptp(mean[lit[-1] - 5 : lit[-1]]) < 20 * level
-        else mean.size
-    )
+    start = lit[0] if np.all(mean[lit[0] : lit[0] + 6] > level) and mean[lit[0] : lit[0] + 6].max() < 40 * level else 0
+    stop = lit[-1] + 1 if mean[lit[-1] - 1] > level and np.ptp(mean[lit[-1] - 5 : lit[-1]]) < 20 * level else mean.size
     noise = np.sqrt(np.abs(mean[start:stop]) / values.shape[1])
-    odd = (
-        _odd_frames(mean[start:stop], noise, geometry.gates * geometry.step > 0.99 * geometry.period) + start
-    )
+    odd = _odd_frames(mean[start:stop], noise, geometry.gates * geometry.step > 0.99 * geometry.period) + start
     inner = odd[(odd > start) & (odd < stop - 1)]
     start, stop = start + (start in odd), stop - (stop - 1 in odd)
     if (start, stop) != (0, mean.size):
@@ -122,9 +102,7 @@ def _frames(values: np.ndarray, result: Result) -> Iterator[Advice]:
             {"keep_gates": keep},
         )
     if inner.size:
-        yield Advice(
-            f"Gate {', '.join(map(str, gates[inner[:5]]))} is unlike its neighbours. Look at that image.", {}
-        )
+        yield Advice(f"Gate {', '.join(map(str, gates[inner[:5]]))} is unlike its neighbours. Look at that image.", {})
 
 
 def _odd_frames(mean: np.ndarray, noise: np.ndarray, cyclic: bool) -> np.ndarray:
@@ -132,12 +110,6 @@ def _odd_frames(mean: np.ndarray, noise: np.ndarray, cyclic: bool) -> np.ndarray
     padded = np.pad(mean, 2, "wrap") if cyclic else np.pad(mean, 2, "reflect")
     far_before, before, _, after, far_after = (padded[i : i + mean.size] for i in range(5))
     excess = np.abs(mean - np.median([before, mean, after], axis=0))
-    usual = np.maximum(np.abs(before - far_before), np.abs(after - far_after)) + np.median(
-        np.abs(np.diff(mean))
-    )
-    odd = (
-        (excess > 4 * usual + 8 * noise)
-        & (excess > 0.15 * np.minimum(before, after))
-        & (excess > 2e-3 * mean.max())
-    )
+    usual = np.maximum(np.abs(before - far_before), np.abs(after - far_after)) + np.median(np.abs(np.diff(mean)))
+    odd = (excess > 4 * usual + 8 * noise) & (excess > 0.15 * np.minimum(before, after)) & (excess > 2e-3 * mean.max())
     return np.flatnonzero(odd)

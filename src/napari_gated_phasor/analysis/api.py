@@ -93,7 +93,7 @@ def analyze(
     if unknown := set(settings) - {field.name for field in fields(Settings)}:
         raise TypeError(f"analyze() got an unexpected keyword argument {min(unknown)!r}")
     stack = _stack(array, gate_axis, geometry)
-    background = settings.pop("background") if np.ndim(settings.get("background")) > 0 else None
+    background = settings.pop("background") if np.ndim(settings.get("background", 0)) > 0 else None
     if background is not None:
         shaped = background.data if isinstance(background, Stack) else np.asarray(background)
         background = np.moveaxis(shaped, gate_axis, 0) if shaped is background and shaped.ndim > 2 else shaped

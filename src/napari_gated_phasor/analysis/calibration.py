@@ -1,6 +1,7 @@
 """What an IRF, a dye or the specimen itself says about the instrument."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..model.geometry import Geometry
 from ..model.locus import Locus
 from .decay_fit import MANY_GATES, Problem
 from .decays import Decay
-from .instrument_fit import fit_instrument
+from .instrument_fit import fit_instrument, settle_edges
 from .per_pixel import PixelReference, ratio
 from .timing import WORDS
 
@@ -45,9 +46,7 @@ class Calibration:
 
     def require_fits(self, geometry: Geometry, name: str) -> None:
         if differences := timing_differences(self.nominal, geometry):
-            raise InputError(
-                f"The calibration does not fit {name}: {differences}. Calibrate this stack anew."
-            )
+            raise InputError(f"The calibration does not fit {name}: {differences}. Calibrate this stack anew.")
 
     def residual_factors(self, locus: Locus) -> np.ndarray:
         """For each frequency, what brings the dye exactly onto its point of the modelled locus."""
@@ -76,9 +75,7 @@ def timing_differences(one: Geometry, other: Geometry) -> str:
 
 
 def same_gates(starts: np.ndarray, geometry: Geometry) -> bool:
-    return starts.size == geometry.gates and np.allclose(
-        starts, geometry.gate_starts, atol=1e-3 * geometry.step
-    )
+    return starts.size == geometry.gates and np.allclose(starts, geometry.gate_starts, atol=1e-3 * geometry.step)
 
 
 def calibrate(
@@ -119,12 +116,21 @@ def calibrate(
         decays.insert(0, irf)
     method = "fitted" if decays else "self-calibrated"
     fit, warnings = fit_instrument(decays or bright(), nominal)
+    if dye is not None and irf is None and _sparse(decays[0], nominal):
+        with suppress(InputError):  # a stack without signal has nothing to add
+            if settled := settle_edges(fit, decays[0], bright(), nominal):
+                fit = settled
+                warnings = ["The dye left the gate's edges open, so the stack's bright pixels were fitted with it."]
     if method == "self-calibrated":
         notes.append(
             f"Self-calibrated: the pulse offset, {fit.geometry.offset:.4g} ns, was fitted to the stack's own "
             "bright pixels. An IRF or a dye is an independent check."
         )
     return replace(typed, geometry=fit.geometry, method=method, errors=fit.errors, notes=(*notes, *warnings))
+
+
+def _sparse(dye: Decay, nominal: Geometry) -> bool:
+    return dye.starts.size >= MANY_GATES and bool(np.diff(dye.starts).min() > nominal.period / 50)
 
 
 def _spans_period(decay: Decay, period: float) -> bool:

@@ -53,9 +53,7 @@ def check_calibration(calibration: Calibration, mapper: Mapper, evidence: Eviden
     problem = Problem(decays, mixtures=unknown and decays[-1].starts.size >= MANY_GATES)
     base = problem.solve(calibration.geometry)
     cause, verdict = _diagnose(problem, base, calibration, subject)
-    return Check(
-        cause, verdict, subject, decays[0], base.models[0], *_reference_view(calibration, mapper, evidence)
-    )
+    return Check(cause, verdict, subject, decays[0], base.models[0], *_reference_view(calibration, mapper, evidence))
 
 
 def _reference_view(
@@ -68,9 +66,7 @@ def _reference_view(
     lifetime = reference.lifetime or 0.0
     if not same_gates(reference.starts, calibration.geometry):
         own = replace(calibration.geometry, gates=0, starts=tuple(reference.starts))
-        locus = Locus(own, sample(own, frequency=locus.sampling.frequency)).turned_onto(
-            "semicircle", lifetime
-        )
+        locus = Locus(own, sample(own, frequency=locus.sampling.frequency)).turned_onto("semicircle", lifetime)
         noise = Noise(noise.gain)
     counts = reference.counts[list(locus.sampling.gates)]
     summed = locus.sampling.phasors(counts)[:1], np.array([counts.sum()])
@@ -101,10 +97,12 @@ def _diagnose(problem: Problem, base: Fit, calibration: Calibration, subject: st
         unit = problem.unit(min((fit for _, fit, _ in trials), key=lambda fit: fit.chi2, default=base))
         # The slack keeps a many-parameter cause from winning by what no cause explains.
         price = max(10 * unit, 0.01 * base.chi2)
-        cause, fit, words = min(
-            trials, key=lambda t: t[1].chi2 + price * len(t[1].errors), default=("", base, "")
-        )
+        cause, fit, words = min(trials, key=lambda t: t[1].chi2 + price * len(t[1].errors), default=("", base, ""))
         gain = base.chi2 - fit.chi2
+        # Real edges are never quite the model's, and must not hide an offset that is the larger fault.
+        for other, shifted, advice in trials if cause == "edges" else ():
+            if other == "offset" and base.chi2 - shifted.chi2 > 0.6 * gain:
+                cause, words = other, f"{advice} The edges differ too: the instrument model 'fitted' finds both."
         if gain > _SIGNIFICANT * unit and problem.misfit(gain) > _MATERIAL and gain > 0.25 * base.chi2:
             return cause, f"The model misses {subject} by {misfit:.1%}. Likely cause: {words}"
     noise = float(np.mean([decay.noise for decay in problem.decays]))
@@ -135,13 +133,11 @@ def _alternatives(problem: Problem, base: Fit, calibration: Calibration) -> Iter
     now = geometry.offset or 0.0
     if "offset" not in fitted:
         fit = best("offset", [now, *problem.likely_offsets(geometry, 2)])
-        shift = (
-            (fit.geometry.offset or 0.0) - now + geometry.period / 2
-        ) % geometry.period - geometry.period / 2
+        shift = ((fit.geometry.offset or 0.0) - now + geometry.period / 2) % geometry.period - geometry.period / 2
         yield "offset", fit, (
             f"the pulse comes {shift:+.3g} ns from where the IRF has it. Record the IRF again."
             if measured
-            else f"the pulse offset is {now + shift:.4g} ns, not {now:.4g} ns."
+            else f"the pulse offset is near {now + shift:.4g} ns, not {now:.4g} ns."
         )  # fmt: skip
     if "width" not in fitted and geometry.gate_shape != "ungated":
         fit = best("width", [geometry.width * factor for factor in (0.8, 1, 1.2)])
@@ -156,20 +152,13 @@ def _alternatives(problem: Problem, base: Fit, calibration: Calibration) -> Iter
     fit = best("period", [max(geometry.period * factor, shortest) for factor in (0.5, 0.85, 1, 1.2, 2)])
     # Another period bends a model towards many a misfit. It is a suspect only if it removes this one.
     if fit.chi2 < 0.15 * base.chi2:
-        yield (
-            "period",
-            fit,
-            f"the laser period is near {fit.geometry.period:.4g} ns, not {geometry.period:.4g} ns.",
-        )
+        yield ("period", fit, f"the laser period is near {fit.geometry.period:.4g} ns, not {geometry.period:.4g} ns.")
     if calibration.dye is not None:
         fit = Problem([replace(problem.decays[0], lifetime=None)]).solve(geometry, fitted, nominal)
         yield "lifetime", replace(fit, errors=fit.errors | {"lifetime": 0.0}), (
-            f"the dye's lifetime is {fit.lifetimes[0]:.3g} ns, not {calibration.dye.lifetime:g} ns; or the step is wrong."
+            f"the dye's lifetime is {fit.lifetimes[0]:.3g} ns, not {calibration.dye.lifetime:g} ns; "
+            "or the step is wrong."
         )  # fmt: skip
     for variant, edges in list(smooth_variants(geometry))[:2] if not fitted else ():
         fit = problem.solve(variant, ["offset", *["width"] * width_matters(geometry), *edges], nominal)
-        yield (
-            "edges",
-            fit,
-            "the gate's edges or the pulse have another shape. Set the instrument model to 'fitted'.",
-        )
+        yield ("edges", fit, "the gate's edges or the pulse have another shape. Set the instrument model to 'fitted'.")

@@ -12,9 +12,7 @@ _SAMPLE = 20_000
 _SIGMAS = 2.45  # an ellipse of this size holds 95 % of a Gaussian
 
 
-def cluster_ellipses(
-    phasors: np.ndarray, counts: np.ndarray, clusters: int, mapper: Mapper
-) -> list[Selection]:
+def cluster_ellipses(phasors: np.ndarray, counts: np.ndarray, clusters: int, mapper: Mapper) -> list[Selection]:
     """Seeded, and in order of lifetime. Pixels count by their photons, so dark ones do not lead."""
     from sklearn.mixture import GaussianMixture
 
@@ -37,8 +35,5 @@ def covariance_ellipse(centre: complex, covariance: np.ndarray, sigmas: float = 
     variances, axes = np.linalg.eigh(covariance)
     minor, major = sigmas * np.sqrt(np.maximum(variances, 1e-18))
     return Selection(
-        "ellipse",
-        centre=point(centre),
-        radii=(float(major), float(minor)),
-        angle=math.atan2(axes[1, 1], axes[0, 1]),
+        "ellipse", centre=point(centre), radii=(float(major), float(minor)), angle=math.atan2(axes[1, 1], axes[0, 1])
     )

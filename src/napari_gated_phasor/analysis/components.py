@@ -16,9 +16,7 @@ def component_points(components: Sequence[float | Point], locus: Locus) -> np.nd
     return np.array([complex(*c) if isinstance(c, tuple) else complex(locus.at(c)) for c in components])
 
 
-def fractions(
-    phasor: np.ndarray, components: Sequence[float | Point], kind: str, mapper: Mapper
-) -> np.ndarray:
+def fractions(phasor: np.ndarray, components: Sequence[float | Point], kind: str, mapper: Mapper) -> np.ndarray:
     """Shares (components, y, x) of "detected" or "emitted" photons, or of the "amplitude".
 
     They are not clipped to 0..1, so that noise averages out.
@@ -37,11 +35,7 @@ def fractions(
     lifetimes = np.array([_lifetime(component, mapper) for component in components])
     signal = locus.signal(lifetimes)
     # The phasor mixes by Eq. 88's denominator, which differs from lifetime to lifetime.
-    per_photon = {
-        "detected": signal.sum(axis=1),
-        "emitted": np.ones(lifetimes.size),
-        "amplitude": 1 / lifetimes,
-    }
+    per_photon = {"detected": signal.sum(axis=1), "emitted": np.ones(lifetimes.size), "amplitude": 1 / lifetimes}
     shares *= (per_photon[kind] / (signal @ locus.sampling.weights))[:, None, None]
     with np.errstate(invalid="ignore", divide="ignore"):
         return (shares / shares.sum(axis=0)).astype(np.float32)

@@ -64,17 +64,13 @@ class Problem:
             design = np.vstack([basis, np.outer(signs, np.full(decay.starts.size, 1 / decay.starts.size))]).T
             scale = decay.counts.max()
             weights = np.sqrt(scale) / decay.sigma
-            amplitudes = (
-                scale * nnls(design * weights[:, None], decay.counts / scale * weights, maxiter=2000)[0]
-            )
+            amplitudes = scale * nnls(design * weights[:, None], decay.counts / scale * weights, maxiter=2000)[0]
             models.append(design @ amplitudes)
             baselines.append(amplitudes[len(basis) :] @ signs / decay.starts.size / decay.pixels)
             residuals.append((decay.counts - models[-1]) / decay.sigma)
-            used += np.count_nonzero(amplitudes)
+            used += int(np.count_nonzero(amplitudes))
         flat = np.concatenate(residuals)
-        return flat, Fit(
-            geometry, lifetimes, tuple(models), float(baselines[0]), float(flat @ flat), flat.size - used
-        )
+        return flat, Fit(geometry, lifetimes, tuple(models), float(baselines[0]), float(flat @ flat), flat.size - used)
 
     def solve(self, geometry: Geometry, free: Sequence[str] = (), nominal: Geometry | None = None) -> Fit:
         """Refine the `free` parameters from `geometry`; the width stays within half of `nominal`'s."""
@@ -133,11 +129,7 @@ class Problem:
         return found
 
     def _candidates(self, geometry: Geometry, decay: Decay) -> np.ndarray:
-        return (
-            _lifetime_grid(geometry, decay, 1 / 300, 20)
-            if decay.lifetime is None
-            else np.array([decay.lifetime])
-        )
+        return _lifetime_grid(geometry, decay, 1 / 300, 20) if decay.lifetime is None else np.array([decay.lifetime])
 
     def _first_lifetimes(self, geometry: Geometry) -> np.ndarray:
         best = []

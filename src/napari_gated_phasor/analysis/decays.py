@@ -45,9 +45,7 @@ def reference_decay(source: Source, starts: np.ndarray, lifetime: float, mask: n
     gates = np.arange(source.stack.gates)
     halves, pixels = summed_halves(source.stack.plane(source.typical), source.corrections, gates, mask)
     if halves.sum() <= 0:
-        raise InputError(
-            f"{source.stack.name} holds no signal. Check the file, its region and the background."
-        )
+        raise InputError(f"{source.stack.name} holds no signal. Check the file, its region and the background.")
     return _from_halves(starts, halves, lifetime, pixels)
 
 
@@ -77,9 +75,7 @@ def bright_decays(source: Source, starts: np.ndarray, gates: np.ndarray) -> tupl
     decays = pixel_decays(plane, source.corrections, gates, mask)
     groups = sorted((decays[members] for members in _like_decays(decays)), key=np.sum, reverse=True)
     return tuple(
-        _from_halves(
-            starts[gates], np.stack([group[0::2].sum(axis=0), group[1::2].sum(axis=0)]), None, len(group)
-        )
+        _from_halves(starts[gates], np.stack([group[0::2].sum(axis=0), group[1::2].sum(axis=0)]), None, len(group))
         for group in groups
     )
 

@@ -25,10 +25,11 @@ class Design:
     @property
     def name(self) -> str:
         g = self.locus.geometry
-        shapes = "".join(
-            f", {shape}" for shape in (g.gate_shape, g.pulse_shape) if shape not in ("square", "dirac")
+        shapes = "".join(f", {shape}" for shape in (g.gate_shape, g.pulse_shape) if shape not in ("square", "dirac"))
+        return (
+            f"{len(self.locus.sampling.gates)} gates, T {g.period:.4g}, step {g.step:.4g}, W "
+            f"{g.width:.4g}, offset {g.offset:.4g}{shapes}"
         )
-        return f"{len(self.locus.sampling.gates)} gates, T {g.period:.4g}, step {g.step:.4g}, W {g.width:.4g}, offset {g.offset:.4g}{shapes}"
 
     @property
     def photons(self) -> np.ndarray:
@@ -44,9 +45,7 @@ def design(gates: int, settings: Settings, precision: float, lifetimes: np.ndarr
     if lifetimes is None:
         lifetimes = np.geomspace(0.02, 8, 120) / locus.sampling.omega
     classic = locus.turned_onto("semicircle", settings.reference_lifetime)
-    shown = locus.turned_onto(
-        "none" if settings.target == "auto" else settings.target, settings.reference_lifetime
-    )
+    shown = locus.turned_onto("none" if settings.target == "auto" else settings.target, settings.reference_lifetime)
     return Design(shown, classic, lifetimes, spread_per_photon(locus, lifetimes), precision)
 
 
@@ -62,9 +61,7 @@ def verdict(design: Design) -> str:
     )
 
 
-def gate_traces(
-    locus: Locus, nominal: Geometry | None = None, most: int = 16
-) -> tuple[np.ndarray, list[np.ndarray]]:
+def gate_traces(locus: Locus, nominal: Geometry | None = None, most: int = 16) -> tuple[np.ndarray, list[np.ndarray]]:
     """Times over one period from the first gate, and the sensitivity of up to `most` of the kept gates.
 
     A measured IRF has swallowed the gate's shape, so the `nominal` one is drawn then.

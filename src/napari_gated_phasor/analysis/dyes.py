@@ -1,4 +1,4 @@
-"""Lifetime standards, in ns. Their sources and conditions are in docs/calibration.md."""
+"""Lifetime standards, in ns. Their sources are in docs/calibration.md."""
 
 DYES = {
     "Fluorescein in 0.1 M NaOH": 4.0,

@@ -68,24 +68,17 @@ class Evidence:
             raise InputError("The reference dye needs its lifetime in ns (--reference-lifetime).")
         finest = inputs.reference or inputs.irf
         if settings.per_pixel and finest is None:
-            raise InputError(
-                "Per-pixel calibration needs an IRF or a dye stack. Choose one, or switch it off."
-            )
+            raise InputError("Per-pixel calibration needs an IRF or a dye stack. Choose one, or switch it off.")
         lifetime = (settings.reference_lifetime or 0.0) if inputs.reference else 0.0
-        irf = inputs.irf and self._decay(inputs.irf, 0.0)
-        dye = inputs.reference and self._decay(inputs.reference, lifetime)
+        irf = self._decay(inputs.irf, 0.0) if inputs.irf else None
+        dye = self._decay(inputs.reference, lifetime) if inputs.reference else None
         if dye and not irf and lifetime == 0:
             irf, dye = dye, None
         instrument = settings.instrument
         if instrument == "auto" and settings.per_pixel and not irf:
             instrument = "fitted"  # no typed gate can be every pixel's
         calibration = calibrate(self.nominal, self.gates, instrument, irf, dye, self.bright)
-        notes = [
-            note
-            for stack in (inputs.irf, inputs.reference)
-            if stack
-            for note in self._reference(stack)[0].notes
-        ]
+        notes = [note for stack in (inputs.irf, inputs.reference) if stack for note in self._reference(stack)[0].notes]
         calibration = replace(calibration, notes=(*calibration.notes, *notes))
         if settings.per_pixel and finest is not None:
             sampling = choose_sampling(calibration.geometry, settings)
@@ -135,6 +128,4 @@ class Evidence:
         phasors = source.phasors(source.typical, sampling)
         if not self.settings.reference_smoothing:
             return np.array(phasors.harmonics)
-        return np.array(
-            weighted_gaussian(phasors.harmonics, phasors.norm, self.settings.reference_smoothing)[0]
-        )
+        return np.array(weighted_gaussian(phasors.harmonics, phasors.norm, self.settings.reference_smoothing)[0])

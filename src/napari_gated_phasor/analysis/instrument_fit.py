@@ -45,6 +45,24 @@ def fit_instrument(decays: Sequence[Decay], nominal: Geometry) -> tuple[Fit, lis
     return fit, _loose_parameters(fit) or _loose_edges(fit, rivals)
 
 
+def settle_edges(fit: Fit, dye: Decay, specimen: Sequence[Decay], nominal: Geometry) -> Fit | None:
+    """Widely spaced gates barely touch the edges, so one dye fits many shapes. Let the specimen choose.
+
+    None unless its decays are single exponentials, and call for a shape that suits the dye just as well.
+    """
+    joint, alone = Problem([dye, *specimen], baseline="positive"), Problem([dye], baseline="positive")
+    before = joint.solve(fit.geometry)
+    noise = sum(decay.noise * decay.starts.size for decay in joint.decays)
+    if not 1e-4 < joint.misfit(before.chi2) < 0.03:
+        return None
+    after = _simplest(joint, nominal, [fit.geometry.offset or 0.0])[0]
+    single = after.chi2 < 2 * noise or joint.misfit(after.chi2) < 1e-4
+    better = before.chi2 - after.chi2 > 2 * _PRICE * joint.unit(after)
+    loss = alone.solve(after.geometry).chi2 - fit.chi2
+    suits_dye = loss < 2 * _PRICE * alone.unit(fit) or alone.misfit(loss) < 1e-5
+    return replace(after, geometry=_nearest_pulse(after.geometry)) if single and better and suits_dye else None
+
+
 def smooth_variants(geometry: Geometry) -> Iterator[tuple[Geometry, list[str]]]:
     """Starting points with finite edges, each with the names of its edge parameters."""
     if geometry.gate_shape == "square" and geometry.pulse_shape == "dirac":
@@ -80,11 +98,10 @@ def _loose_edges(fit: Fit, rivals: Sequence[Fit]) -> list[str]:
         return []
     sampling = sample(fit.geometry)
     curve = lifetime_curve(Locus(fit.geometry, sampling))
-    node = min(np.searchsorted(curve.values, 0.08 / sampling.omega), curve.values.size - 2)
+    node = min(int(np.searchsorted(curve.values, 0.08 / sampling.omega)), curve.values.size - 2)
     lifetime = curve.values[node]
     shifts = [
-        components(Locus(rival.geometry, sampling).uncalibrated(lifetime)) - curve.points[node]
-        for rival in rivals
+        components(Locus(rival.geometry, sampling).uncalibrated(lifetime)) - curve.points[node] for rival in rivals
     ]
     error = np.abs(np.array(shifts) @ curve.weights[node]).max() * (curve.values[node + 1] / lifetime - 1)
     if not error > 0.02:

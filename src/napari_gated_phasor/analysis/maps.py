@@ -31,24 +31,26 @@ class Maps:
     """Images of one plane."""
 
     intensity: np.ndarray
-    phasor: np.ndarray  # as plotted
-    lifetime: np.ndarray
-    lifetime_sd: np.ndarray
-    misfit: np.ndarray
+    reading: Reading
     unsmoothed: Phasors  # thresholded, for sums over regions
     harmonics: tuple[np.ndarray, ...]  # smoothed, before the calibration factors
+    factor: complex
+
+    @property
+    def lifetime(self) -> np.ndarray:
+        return self.reading.value
+
+    @cached_property
+    def phasor(self) -> np.ndarray:
+        """As plotted."""
+        return self.harmonics[0] if self.factor == 1 else self.harmonics[0] * self.factor
 
 
 class Mapper:
     """Makes the maps of any plane under one calibration."""
 
     def __init__(
-        self,
-        source: Source,
-        settings: Settings,
-        locus: Locus,
-        calibration: Calibration,
-        cache: Cache,
+        self, source: Source, settings: Settings, locus: Locus, calibration: Calibration, cache: Cache
     ) -> None:
         self.source, self.locus, self.residual = source, locus, calibration.residual_factors(locus)
         self.classic = calibration.oriented(locus, "semicircle")
@@ -59,9 +61,7 @@ class Mapper:
         self.keeps_all = loaded or stack.ndim <= 3 or math.prod(stack.shape[1:]) <= KEEP_PIXELS
         self.noise = source.noise(locus.sampling, settings.gain)
         key = locus.geometry, locus.sampling
-        self.readout = cache.get(
-            "readout", (key, self.noise), lambda: Readout(lifetime_curve(locus), self.noise)
-        )
+        self.readout = cache.get("readout", (key, self.noise), lambda: Readout(lifetime_curve(locus), self.noise))
         self._correction = None
         if (pixels := calibration.pixels) is not None:
             pixels.require_fits(locus.sampling, self.shape)
@@ -73,18 +73,14 @@ class Mapper:
         """What raw phasors are multiplied by for the plot."""
         return complex(self.locus.factor * self.residual[0])
 
-    def read(
-        self, harmonics: tuple[np.ndarray, ...], counts: np.ndarray, pixels: np.ndarray | int = 1
-    ) -> Reading:
+    def read(self, harmonics: tuple[np.ndarray, ...], counts: np.ndarray, pixels: np.ndarray | int = 1) -> Reading:
         """Read uncalibrated phasors, each of `counts` summed over `pixels` map pixels."""
         brightness = None if self.noise.proportional else counts / (pixels * self.source.binning**2)
         return self.readout(harmonics, counts, self.residual, brightness)
 
     def lifetime_at(self, point: complex) -> float:
         """The lifetime of a point of the plot, from its one frequency."""
-        return float(
-            self.plotted_readout((np.array([point / self.locus.factor]),), np.ones(1), np.ones(1)).value[0]
-        )
+        return float(self.plotted_readout((np.array([point / self.locus.factor]),), np.ones(1), np.ones(1)).value[0])
 
     @cached_property
     def plotted_readout(self) -> Readout:
@@ -102,18 +98,15 @@ class Mapper:
         harmonics, counts, pixels = self._staged("smoothed", index, key, lambda: self._smoothed(unsmoothed))
         reading = self.read(harmonics, counts, pixels * self._background_weight())
         if settings.smoothing == "median":
-            reading.sd[:] = reading.misfit[:] = np.nan
-        phasor = harmonics[0] if self.factor == 1 else harmonics[0] * self.factor
-        return Maps(unsmoothed.intensity, phasor, *reading, unsmoothed, harmonics)
+            reading = reading.without_spread()
+        return Maps(unsmoothed.intensity, reading, unsmoothed, harmonics, self.factor)
 
     def _staged(self, stage: str, index: Index, key: tuple, compute: Callable[[], T]) -> T:
         return self._cache.get((stage, index if self.keeps_all else None), (index, key), compute)
 
     def _raw(self, index: Index) -> Phasors:
         sampling = self.locus.sampling
-        return self._staged(
-            "raw", index, (self.source, sampling), lambda: self.source.phasors(index, sampling)
-        )
+        return self._staged("raw", index, (self.source, sampling), lambda: self.source.phasors(index, sampling))
 
     def _thresholded(self, index: Index) -> Phasors:
         raw = self._raw(index)
@@ -128,11 +121,7 @@ class Mapper:
         """The phasors, and the counts and pixels that each of them now rests on."""
         radius = self._settings.smoothing_radius
         if self._settings.smoothing == "median":
-            return (
-                tuple(median(z, 2 * max(1, round(radius)) + 1) for z in phasors.harmonics),
-                phasors.intensity,
-                1,
-            )
+            return (tuple(median(z, 2 * max(1, round(radius)) + 1) for z in phasors.harmonics), phasors.intensity, 1)
         if self._settings.smoothing == "gaussian":
             harmonics, level, pixels = weighted_gaussian(phasors.harmonics, phasors.norm, radius)
             with np.errstate(invalid="ignore", divide="ignore"):

@@ -80,9 +80,7 @@ class PixelCorrection:
         for _ in range(0 if self._edges is None else 3):
             assert self._edges is not None
             lifetime = read(tuple(corrected))
-            node = np.interp(
-                np.log(np.nan_to_num(lifetime, nan=1)), np.log(self._lifetimes), np.arange(_LIFETIMES)
-            )
+            node = np.interp(np.log(np.nan_to_num(lifetime, nan=1)), np.log(self._lifetimes), np.arange(_LIFETIMES))
             centred = np.full((2, 1, 1), (_SHIFTS - 1) / 2)
             factor = ratio(self._modelled(centred, node), self._modelled(self._edges, node)) * self._remainder
             corrected = np.where(np.isnan(lifetime), plain, measured * factor).astype(measured.dtype)
@@ -96,9 +94,7 @@ class PixelCorrection:
 
         def sums(opens_later: float, closes_later: float) -> np.ndarray:
             moved = replace(
-                geometry,
-                offset=(geometry.offset or 0) - opens_later,
-                width=geometry.width - opens_later + closes_later,
+                geometry, offset=(geometry.offset or 0) - opens_later, width=geometry.width - opens_later + closes_later
             )
             return matrix @ Locus(moved, sampling).signal(lifetimes).T
 
@@ -110,10 +106,7 @@ class PixelCorrection:
         """Phasors (frequencies, y, x) for edges and lifetimes given as places in the tables."""
         sums = np.sum(
             [
-                [
-                    map_coordinates(table, np.broadcast_arrays(place, node), order=1, mode="nearest")
-                    for table in tables
-                ]
+                [map_coordinates(table, np.broadcast_arrays(place, node), order=1, mode="nearest") for table in tables]
                 for tables, place in zip(self._tables, edges, strict=True)
             ],
             axis=0,

@@ -60,7 +60,9 @@ class Plane:
         if name.startswith("semicircle_"):
             formula = semicircle_phase_lifetime if "phase" in name else semicircle_modulus_lifetime
             return formula(self.on_semicircle, mapper.locus.sampling.omega).astype(np.float32)
-        return getattr(maps, name)
+        if name in ("lifetime_sd", "misfit"):
+            return maps.reading.sd if name == "lifetime_sd" else maps.reading.misfit
+        return maps.lifetime if name == "lifetime" else maps.intensity
 
     @property
     def on_semicircle(self) -> np.ndarray:
@@ -89,11 +91,7 @@ class Plane:
 
     def rows(self) -> list[dict[str, Any]]:
         selections = {selection.label: selection for selection in self.settings.selections}
-        regions = {
-            "all": np.ones(self.mapper.shape, np.uint8)
-            if self.mask is None
-            else (self.mask > 0).view(np.uint8)
-        }
+        regions = {"all": np.ones(self.mapper.shape, np.uint8) if self.mask is None else (self.mask > 0).view(np.uint8)}
         if selections:
             regions["selection"] = self.cleaned
         if selections and self.settings.split_objects:

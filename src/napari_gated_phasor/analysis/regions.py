@@ -27,16 +27,13 @@ def region_rows(labels: np.ndarray, maps: Maps, mapper: Mapper) -> Iterator[dict
     norm = phasors.norm.ravel()[where].astype(float)
     counts = np.add.reduceat(phasors.intensity.ravel()[where], first, dtype=float)
     summed = tuple(
-        np.add.reduceat(z.ravel()[where] * norm, first) / np.add.reduceat(norm, first)
-        for z in phasors.harmonics
+        np.add.reduceat(z.ravel()[where] * norm, first) / np.add.reduceat(norm, first) for z in phasors.harmonics
     )
     reading = mapper.read(summed, counts, pixels)
     for row, lifetimes in enumerate(np.split(maps.lifetime.ravel()[where], first[1:])):
         lifetimes = np.sort(lifetimes[np.isfinite(lifetimes)])
         places = np.array([0.25, 0.5, 0.75]) * (lifetimes.size - 1)
-        low, middle, high = (
-            np.interp(places, np.arange(lifetimes.size), lifetimes) if lifetimes.size else [np.nan] * 3
-        )
+        low, middle, high = np.interp(places, np.arange(lifetimes.size), lifetimes) if lifetimes.size else [np.nan] * 3
         phasor = summed[0][row] * mapper.factor
         yield {
             "label": int(ordered[first[row]]),

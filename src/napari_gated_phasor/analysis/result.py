@@ -111,9 +111,7 @@ class Result:
         """Any map by name, such as "misfit", "phase_lifetime", "fraction_1" or "fret_efficiency"."""
         titles = map_titles(self.settings, everything=True)
         if name not in titles:
-            raise InputError(
-                f"There is no map {name!r} with these settings. Choose from {', '.join(titles)}."
-            )
+            raise InputError(f"There is no map {name!r} with these settings. Choose from {', '.join(titles)}.")
         return self.assemble(lambda plane: plane.map(name), np.float32)
 
     @cached_property
@@ -174,8 +172,4 @@ class Result:
 
     @property
     def notes(self) -> list[str]:
-        return [
-            *self.stack.notes,
-            *self.calibration.notes,
-            *result_notes(self.settings, self.mapper, self.origins),
-        ]
+        return [*self.stack.notes, *self.calibration.notes, *result_notes(self.settings, self.mapper, self.origins)]

@@ -46,17 +46,12 @@ def cloud(results: Sequence[Result], indices: Sequence[Index] | None = None) -> 
     parts = []
     for result, index in planes:
         plane = result.plane(index)
-        images = [
-            image.ravel()[::stride]
-            for image in (plane.maps.phasor, plane.maps.intensity, plane.maps.lifetime)
-        ]
+        images = [image.ravel()[::stride] for image in (plane.maps.phasor, plane.maps.intensity, plane.maps.lifetime)]
         usable = np.isfinite(images[0]) & (True if plane.mask is None else plane.mask.ravel()[::stride] > 0)
         parts.append([image[usable] for image in images])
     phasors, counts, lifetimes = zip(*parts, strict=True)
     return Cloud(
-        np.concatenate(phasors, dtype=np.complex64),
-        np.concatenate(counts, dtype=np.float32),
-        np.concatenate(lifetimes),
+        np.concatenate(phasors, dtype=np.complex64), np.concatenate(counts, dtype=np.float32), np.concatenate(lifetimes)
     )
 
 

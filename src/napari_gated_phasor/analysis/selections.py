@@ -35,9 +35,7 @@ class Selection:
     def __post_init__(self) -> None:
         numbers = [*self.centre, *self.radii, self.angle, *self.lifetimes, *np.ravel(self.vertices)]
         if self.kind not in KINDS or not np.isfinite(numbers).all():
-            raise InputError(
-                f"A selection is one of {', '.join(KINDS)}, with finite numbers; {self.kind!r} is not."
-            )
+            raise InputError(f"A selection is one of {', '.join(KINDS)}, with finite numbers; {self.kind!r} is not.")
         if not 1 <= self.label <= MAX_LABEL:
             raise InputError(f"A selection's label must be from 1 to {MAX_LABEL}, not {self.label}.")
         if not re.fullmatch("#[0-9a-fA-F]{6}", self.color):

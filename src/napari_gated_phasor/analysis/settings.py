@@ -119,9 +119,7 @@ class Settings:
                 continue
             if isinstance(value, str) or not (math.isfinite(value) and low <= value <= high):
                 bounds = f" from {low:g}" * (low > -math.inf) + f" up to {high:g}" * (high < math.inf)
-                raise InputError(
-                    f"The {name.replace('_', ' ')} must be a finite number{bounds}, not {value!r}."
-                )
+                raise InputError(f"The {name.replace('_', ' ')} must be a finite number{bounds}, not {value!r}.")
             if name in _WHOLE:
                 if value % 1:
                     raise InputError(f"The {name.replace('_', ' ')} must be a whole number, not {value}.")

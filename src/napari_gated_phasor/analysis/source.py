@@ -82,9 +82,7 @@ class Source:
         images = self.corrections.background_images
         if images is None:
             return None
-        return np.concatenate(
-            over_blocks(images, lambda block, _: self.corrections.linear(block).mean(axis=0))
-        )
+        return np.concatenate(over_blocks(images, lambda block, _: self.corrections.linear(block).mean(axis=0)))
 
     @cached_property
     def subtracted(self) -> np.ndarray:
@@ -166,16 +164,12 @@ def corrected_reference(reference: Stack, sample: Source, settings: Settings, sa
     if settings.exposure == "file" and reference.exposure:
         c = replace(c, exposure=_exposure(reference, settings))
     images = c.background_images
-    if images is not None and (
-        reference.plane_shape != stack.plane_shape or (len(images) > 1 and not same_gates)
-    ):
+    if images is not None and (reference.plane_shape != stack.plane_shape or (len(images) > 1 and not same_gates)):
         c = replace(c, background_images=None)
     # A region's background is the specimen's own. A lone decay is a sum over unknown pixels.
     c = replace(c, background_decay=None)
     if reference.ndim == 1 and stack.ndim > 1:
-        return Source(
-            reference, Corrections(c.reverse, exposure=c.exposure, background_gates=c.background_gates)
-        )
+        return Source(reference, Corrections(c.reverse, exposure=c.exposure, background_gates=c.background_gates))
     bare = replace(c, camera_offset=0.0, background=0.0, background_images=None)
     source = Source(reference, c, sample.binning if settings.per_pixel else 1, sample.drop_hot)
     if c.camera_offset or c.background or c.background_images is not None:
@@ -203,7 +197,5 @@ def _exposure(stack: Stack, settings: Settings) -> np.ndarray | None:
         raise InputError(f"{stack.name} states no exposures. Type one for each gate.")
     exposure = np.array(stack.exposure if settings.exposure == "file" else settings.exposure, dtype=float)
     if exposure.shape != (stack.gates,) or not np.all((exposure > 0) & np.isfinite(exposure)):
-        raise InputError(
-            f"{stack.name} needs {stack.gates} exposures above 0, one per gate; got {exposure.size}."
-        )
+        raise InputError(f"{stack.name} needs {stack.gates} exposures above 0, one per gate; got {exposure.size}.")
     return exposure / exposure.max()

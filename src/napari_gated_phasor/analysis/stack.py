@@ -47,9 +47,7 @@ class Stack:
 
     def __post_init__(self) -> None:
         if self.data.dtype.kind not in "buif":
-            raise InputError(
-                f"{self.name} holds {self.data.dtype} values. A stack holds counts: real numbers."
-            )
+            raise InputError(f"{self.name} holds {self.data.dtype} values. A stack holds counts: real numbers.")
         if not self.shape or self.shape[0] < 2 or 0 in self.shape:
             raise InputError(
                 f"{self.name} has the shape {self.shape}. A stack needs two or more gates on its gate axis."
@@ -91,7 +89,7 @@ class Stack:
 def stack_from_array(array: Any, gate_axis: int = 0, axes: str | None = None, **facts: Any) -> Stack:
     """Wrap anything array-like without copying it. Arrays that live on disk stay there."""
     if isinstance(array, np.ma.MaskedArray):
-        array = array.astype(np.result_type(array.dtype, np.float32)).filled(np.nan)
+        array = np.ma.filled(array.astype(np.result_type(array.dtype, np.float32)), np.nan)
     elif hasattr(array, "dims") and hasattr(array, "data"):
         array = array.data  # an xarray
     if isinstance(array, np.ndarray) or not hasattr(array, "chunks"):
@@ -105,20 +103,14 @@ def stack_from_array(array: Any, gate_axis: int = 0, axes: str | None = None, **
         raise InputError(f"{name} has the shape {array.shape}, so it has no axis {gate_axis} for the gates.")
     others = [axis for axis in range(array.ndim) if axis != gate_axis % array.ndim]
     letters = (
-        "".join(axes[axis] for axis in others)
-        if axes
-        else ("Q" * array.ndim + "YX")[array.ndim + 2 - len(others) :]
+        "".join(axes[axis] for axis in others) if axes else ("Q" * array.ndim + "YX")[array.ndim + 2 - len(others) :]
     )
     return Stack(array.transpose(gate_axis % array.ndim, *others), "H" + letters, **facts)
 
 
 def with_fallback_timing(stack: Stack, timing: dict[str, Any], origin: str) -> Stack:
     """The stack, with `timing` for what its file does not state."""
-    lacking = {
-        name: value for name, value in timing.items() if name not in stack.timing and value is not None
-    }
+    lacking = {name: value for name, value in timing.items() if name not in stack.timing and value is not None}
     if {"step", "starts"} & set(stack.timing):
         lacking = {name: value for name, value in lacking.items() if name not in ("step", "starts")}
-    return replace(
-        stack, timing=stack.timing | lacking, origins=stack.origins | dict.fromkeys(lacking, origin)
-    )
+    return replace(stack, timing=stack.timing | lacking, origins=stack.origins | dict.fromkeys(lacking, origin))

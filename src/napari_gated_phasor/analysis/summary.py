@@ -29,10 +29,7 @@ def describe_corrections(settings: Settings, mapper: Mapper) -> list[str]:
         (s.bin_gates > 1, f"gates binned by {s.bin_gates}"),
         (s.hot_pixels, "hot pixels left out"),
         (mapper.threshold is not None, f"pixels below {mapper.threshold or 0:.5g} counts left out"),
-        (
-            s.smoothing != "none",
-            f"phasors smoothed by a {s.smoothing} filter of radius {s.smoothing_radius:g} px",
-        ),
+        (s.smoothing != "none", f"phasors smoothed by a {s.smoothing} filter of radius {s.smoothing_radius:g} px"),
     ]
     return [text for done, text in steps if done]
 
@@ -40,22 +37,16 @@ def describe_corrections(settings: Settings, mapper: Mapper) -> list[str]:
 def result_notes(settings: Settings, mapper: Mapper, origins: dict[str, str]) -> list[str]:
     notes = [f"The {WORDS.get(name, name)} is {origin}." for name, origin in origins.items() if ";" in origin]
     if origins["width"] == "same as the step" and mapper.locus.geometry.gate_shape != "ungated":
-        notes.append(
-            "No gate width was given, so it is the step, as for time bins. If gates overlap, type it."
-        )
+        notes.append("No gate width was given, so it is the step, as for time bins. If gates overlap, type it.")
     if settings.smoothing == "median":
-        notes.append(
-            "After a median filter the standard deviation and misfit do not apply: those maps are NaN."
-        )
+        notes.append("After a median filter the standard deviation and misfit do not apply: those maps are NaN.")
     if settings.background_gates:
         notes.append(
             "Background from gates: the tail of a long lifetime wraps round into the gates before the pulse. "
             "It is not background, and subtracting it shortens long lifetimes."
         )
     if settings.background_region:
-        notes.append(
-            "Background from a region: any fluorescence in it, a wrapped tail too, is subtracted everywhere."
-        )
+        notes.append("Background from a region: any fluorescence in it, a wrapped tail too, is subtracted everywhere.")
     return notes
 
 

@@ -27,9 +27,7 @@ def known_timing(stack: Stack, settings: Settings) -> tuple[dict[str, Any], dict
     if "step" in typed:
         values.pop("starts", None)
     for name, value in typed.items():
-        overridden = isinstance(values.get(name), float) and not np.isclose(
-            values[name], value, rtol=1e-9, atol=0
-        )
+        overridden = isinstance(values.get(name), float) and not np.isclose(values[name], value, rtol=1e-9, atol=0)
         origins[name] = f"typed; the {origins[name]} says {values[name]:.6g}" if overridden else "typed"
         values[name] = value
     if "starts" in values and "first_gate" in typed:
@@ -90,9 +88,7 @@ def in_ns(stack: Stack, period: float) -> np.ndarray:
 def reference_starts(reference: Stack, stack: Stack, geometry: Geometry, settings: Settings) -> np.ndarray:
     """The gate starts of an IRF or dye, on the stack's clock."""
     own, first = reference.timing, settings.reference_first_gate
-    if "period" in own and not np.isclose(
-        own["period"], stack.timing.get("period", geometry.period), rtol=5e-3
-    ):
+    if "period" in own and not np.isclose(own["period"], stack.timing.get("period", geometry.period), rtol=5e-3):
         raise InputError(
             f"{reference.name} was recorded with a laser period of {own['period']:g} ns and {stack.name} with "
             f"{geometry.period:g} ns. Use a reference that was recorded like the stack."
@@ -149,9 +145,7 @@ def _tail(geometry: Geometry, settings: Settings) -> tuple[int, int, int]:
     if geometry.pulse_shape == "exponential":
         falling += 5 * geometry.pulse_width
     dark = geometry.period - (falling - rising) % geometry.period
-    cycle, phase = np.divmod(
-        geometry.gate_starts[gates] - (geometry.offset or 0) - falling + 1e-9, geometry.period
-    )
+    cycle, phase = np.divmod(geometry.gate_starts[gates] - (geometry.offset or 0) - falling + 1e-9, geometry.period)
     best = max((gates[(cycle == number) & (phase <= dark + 2e-9)] for number in np.unique(cycle)), key=len)
     if best.size < 2:
         raise InputError("Fewer than two gates lie wholly between two pulses. Switch 'tail only' off.")

@@ -16,9 +16,7 @@ from ..io.read import absolute, read_background, read_stack
 
 def typed_settings(arguments: Namespace) -> dict[str, Any]:
     given = {name: value for name, value in vars(arguments).items() if name in OPTIONS and value is not None}
-    return {
-        name: OPTIONS[name].parse(value) if isinstance(value, str) else value for name, value in given.items()
-    }
+    return {name: OPTIONS[name].parse(value) if isinstance(value, str) else value for name, value in given.items()}
 
 
 def reading(arguments: Namespace) -> dict[str, Any]:
@@ -42,14 +40,10 @@ def project_from(arguments: Namespace, *, with_stacks: bool) -> Project:
             companions |= {name: read_stack(path, gate_axis=arguments.gate_axis), "calibration": None}
     if arguments.calibration:
         if arguments.irf or arguments.reference:
-            raise InputError(
-                "A saved calibration stands in for --irf and --reference. Give one or the other."
-            )
+            raise InputError("A saved calibration stands in for --irf and --reference. Give one or the other.")
         companions |= {"calibration": load_calibration(arguments.calibration), "irf": None, "reference": None}
     if "reference_lifetime" in changes and not companions.get("reference"):
-        raise InputError(
-            "A reference lifetime was given without a reference. Name the dye's file (--reference)."
-        )
+        raise InputError("A reference lifetime was given without a reference. Name the dye's file (--reference).")
     stacks: tuple[Stack, ...] = project.stacks
     if stack is not None:
         stacks = (read_stack(stack, **project.reading(**reading(arguments))),)

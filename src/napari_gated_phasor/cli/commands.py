@@ -45,9 +45,7 @@ def demo(arguments: Namespace) -> None:
     if folder is None:
         print(f"{obstacle} The results are written to files instead.")
         folder = next(
-            path
-            for n in range(10**6)
-            if not (path := Path("demo-output", f"{arguments.sample}-{n + 1}")).exists()
+            path for n in range(10**6) if not (path := Path("demo-output", f"{arguments.sample}-{n + 1}")).exists()
         )
     _write(_run(project), folder, arguments.overwrite, figures=True)
 
@@ -89,9 +87,7 @@ def analyze(arguments: Namespace) -> None:
         require_no_export(arguments.output)
     results = _run(project)
     if arguments.save_preset:
-        presets.save_preset(
-            arguments.save_preset, timing_values(results[0].calibration.nominal), arguments.overwrite
-        )
+        presets.save_preset(arguments.save_preset, timing_values(results[0].calibration.nominal), arguments.overwrite)
     _write(results, arguments.output, arguments.overwrite, arguments.figures, project.notes)
 
 
@@ -100,21 +96,18 @@ def _run(project: Project) -> list[Result]:
     return [first, *(run_alike(first, project.inputs(stack).stack) for stack in project.stacks[1:])]
 
 
-def _write(
-    results: Sequence[Result], folder: Path, overwrite: bool, figures: bool, notes: Sequence[str] = ()
-) -> None:
+def _write(results: Sequence[Result], folder: Path, overwrite: bool, figures: bool, notes: Sequence[str] = ()) -> None:
     first, exported = results[0], export(results, folder, overwrite=overwrite, figures=figures)
     print(
-        f"{first.stack.name}: {first.stack.gates} gates, {first.frequency:.5g} MHz, using {METHODS[first.calibration.method]}"
+        f"{first.stack.name}: {first.stack.gates} gates, {first.frequency:.5g} MHz, using "
+        f"{METHODS[first.calibration.method]}"
     )
     for name, value in describe_timing(first.calibration, first.origins).items():
         print(f"  {name}: {value}")
     print(f"  corrections: {'; '.join(first.corrections) or 'none'}")
     for row in exported.rows[:_SHOWN_ROWS]:
         where = f" [{row['plane']}]" if row["plane"] else ""
-        print(
-            f"  {row['name']}{where}: {row['pixels']} pixels, median lifetime {cell_text(row['median_ns'])} ns"
-        )
+        print(f"  {row['name']}{where}: {row['pixels']} pixels, median lifetime {cell_text(row['median_ns'])} ns")
     print(f"Written to {absolute(folder)}")
     for note in (*notes, *exported.notes, *map(_suggestion, advise(first))):
         print(note, file=sys.stderr)
@@ -146,10 +139,7 @@ def batch(arguments: Namespace) -> int:
         arguments.output,
         reading=project.reading(**reading(arguments)),
         on_outcome=announce,
-        **{
-            name: getattr(arguments, name)
-            for name in ("per_file", "figures", "overwrite", "scheduler", "workers")
-        },
+        **{name: getattr(arguments, name) for name in ("per_file", "figures", "overwrite", "scheduler", "workers")},
     )
     failed = sum(outcome.status == "failed" for outcome in outcomes)
     print(
@@ -164,7 +154,8 @@ def sepl(arguments: Namespace) -> None:
     if precision <= 0:
         raise InputError(f"The precision must be above 0 %, not {arguments.precision}.")
     curves, typed = [], typed_settings(arguments)
-    for geometry in [INSTRUMENTS[key][1] for key in arguments.like or ()] or [None]:
+    for key in arguments.like or [None]:
+        geometry = INSTRUMENTS[key][1] if key else None
         settings = Settings(**(timing_values(geometry) if geometry else {"offset": 0.0}) | typed)
         gates = arguments.gates or len(settings.starts or ()) or (geometry and geometry.gates)
         if not gates or not settings.period or not (settings.step or settings.starts):

@@ -42,9 +42,7 @@ def _add_reading(parser: Any) -> None:
     parser.add_argument(
         "--gate-axis", type=int, metavar="N", help="the file's axis that holds the gates; -1 is the last"
     )
-    parser.add_argument(
-        "--dataset", type=int, default=0, metavar="N", help="which of a file's datasets, from 0"
-    )
+    parser.add_argument("--dataset", type=int, default=0, metavar="N", help="which of a file's datasets, from 0")
 
 
 def _add_analysis(parser: Any) -> None:
@@ -62,16 +60,17 @@ def _add_analysis(parser: Any) -> None:
 
 
 def _add_output(parser: Any, **how: Any) -> None:
-    parser.add_argument(
-        "-o", "--output", type=Path, **{"metavar": "DIR", "help": "the folder to write to"} | how
-    )
+    parser.add_argument("-o", "--output", type=Path, **{"metavar": "DIR", "help": "the folder to write to"} | how)
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
 
 
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="gated-phasor",
-        description="Phasor analysis of time-gated and binned FLIM data. Times are in ns unless they carry a unit (40ps, 80MHz).",
+        description=(
+            "Phasor analysis of time-gated and binned FLIM data. Times are in ns unless they carry a "
+            "unit (40ps, 80MHz)."
+        ),
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -79,9 +78,7 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, text: str) -> Any:
         return commands.add_parser(name, help=text, description=text)
 
-    demo = command(
-        "demo", "napari with a simulated sample analysed; with no display, writes its results instead"
-    )
+    demo = command("demo", "napari with a simulated sample analysed; with no display, writes its results instead")
     demo.add_argument("--sample", choices=_SAMPLES, default=_SAMPLES[0], help="which simulated instrument")
     _add_output(demo, help="write the results here, and open no window")
 
@@ -95,9 +92,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_reading(info)
 
     analyze = command("analyze", "write lifetime maps, labels, a table, figures and a report")
-    analyze.add_argument(
-        "stack", type=Path, nargs="?", help="a file or a folder; by default the stacks of --settings"
-    )
+    analyze.add_argument("stack", type=Path, nargs="?", help="a file or a folder; by default the stacks of --settings")
     _add_output(analyze, required=True)
     analyze.add_argument(
         "--figures", action=argparse.BooleanOptionalAction, default=True, help="draw figures and the report"
@@ -111,13 +106,9 @@ def build_parser() -> argparse.ArgumentParser:
     batch.add_argument(
         "--figures", action=argparse.BooleanOptionalAction, default=False, help="draw figures and reports"
     )
-    batch.add_argument(
-        "--per-file", action="store_true", help="calibrate each stack for itself, not all alike"
-    )
+    batch.add_argument("--per-file", action="store_true", help="calibrate each stack for itself, not all alike")
     batch.add_argument("--workers", type=int, metavar="N", help="stacks analysed at a time on this computer")
-    batch.add_argument(
-        "--scheduler", metavar="ADDRESS", help="a dask scheduler whose workers see the same files"
-    )
+    batch.add_argument("--scheduler", metavar="ADDRESS", help="a dask scheduler whose workers see the same files")
     _add_analysis(batch)
 
     sepl = command("sepl", "the locus of an acquisition and the photons it needs, as CSV or a figure")
@@ -126,19 +117,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     sepl.add_argument("--gates", type=int, metavar="N", help="the number of gates")
     sepl.add_argument("--lifetimes", metavar="LIST", help="the lifetimes to list [ns]")
-    sepl.add_argument(
-        "--precision", default="5", metavar="PERCENT", help="the wanted standard deviation; default 5"
-    )
+    sepl.add_argument("--precision", default="5", metavar="PERCENT", help="the wanted standard deviation; default 5")
     _add_output(
-        sepl,
-        metavar="FILE",
-        action="append",
-        help="a .csv, .png, .svg or .pdf file; by default CSV is printed",
+        sepl, metavar="FILE", action="append", help="a .csv, .png, .svg or .pdf file; by default CSV is printed"
     )
     _add_options(sepl, "timing", GROUPS["timing"])
-    _add_options(
-        sepl, "gates and frequency", [*GROUPS["gates and frequency"], "target", "reference_lifetime"]
-    )
+    _add_options(sepl, "gates and frequency", [*GROUPS["gates and frequency"], "target", "reference_lifetime"])
     return parser
 
 

@@ -16,11 +16,7 @@ from .lazy import lazy_images
 from .quantities import tidy
 from .tiff import size_error
 
-_FIELDS = {
-    "period": ("Laser Period",),
-    "step": ("Nanotime Gate Separation",),
-    "width": ("Gate Width", "Gate Duration"),
-}
+_FIELDS = {"period": ("Laser Period",), "step": ("Nanotime Gate Separation",), "width": ("Gate Width", "Gate Duration")}
 
 
 def states_gates(path: Path) -> bool:
@@ -31,9 +27,7 @@ def states_gates(path: Path) -> bool:
 def read_alligator(path: Path, gate_axis: int | None, dataset: int) -> Stack:
     with h5py.File(path, "r") as file:
         if not _is_gated(file):
-            raise InputError(
-                f"{path.name} is no AlliGator or SwissSPAD file. Save its stack as TIFF, npy or zarr."
-            )
+            raise InputError(f"{path.name} is no AlliGator or SwissSPAD file. Save its stack as TIFF, npy or zarr.")
         stated = _parameters(file["DAQ Parameters"])
         timing = {
             name: tidy(stated[key] * 1e9)
@@ -73,11 +67,7 @@ def _is_gated(file: h5py.File) -> bool:
 def _parameters(entry: Any) -> dict[str, float]:
     """From a compound or a group; each value plain, or wrapped in a compound that names its unit."""
     if isinstance(entry, h5py.Group):
-        raw = {
-            name: item[()]
-            for name, item in entry.items()
-            if isinstance(item, h5py.Dataset) and item.size == 1
-        }
+        raw = {name: item[()] for name, item in entry.items() if isinstance(item, h5py.Dataset) and item.size == 1}
     else:
         record = entry[(0,) * entry.ndim]
         raw = {name: record[name] for name in record.dtype.names}
@@ -94,9 +84,7 @@ def _series_name(path: Path, file: h5py.File, dataset: int) -> str:
     names = _information(file, "Gate Names") or ["Gate"]
     names.sort(key=lambda name: "INT" in name.split())  # SwissSPAD3's ungated intensity comes last
     if dataset >= len(names):
-        raise InputError(
-            f"{path.name} has the datasets {', '.join(names)}, counted from 0; there is no {dataset}."
-        )
+        raise InputError(f"{path.name} has the datasets {', '.join(names)}, counted from 0; there is no {dataset}.")
     return names[dataset]
 
 
@@ -104,9 +92,7 @@ def _gate_datasets(path: Path, images: h5py.Group, series: str) -> Any:
     matches = (re.fullmatch(re.escape(series) + r"\s*(\d+)", key) for key in images)
     numbered = sorted((int(match[1]), match[0]) for match in matches if match)
     if not numbered:
-        raise InputError(
-            f"{path.name} holds no images named '{series} 1', '{series} 2', ... Export it again."
-        )
+        raise InputError(f"{path.name} holds no images named '{series} 1', '{series} 2', ... Export it again.")
     require_no_gap([(number, path / key) for number, key in numbered])
     keys = [key for _, key in numbered]
     first = images[keys[0]]
@@ -125,9 +111,7 @@ def _one_dataset(path: Path, images: h5py.Dataset, gates: int, gate_axis: int | 
     key = images.name
     if gate_axis is None:
         if images.shape.count(gates) > 1:
-            raise InputError(
-                f"Several axes of {path.name} are {gates} long. Choose the gate axis (--gate-axis)."
-            )
+            raise InputError(f"Several axes of {path.name} are {gates} long. Choose the gate axis (--gate-axis).")
         gate_axis = images.shape.index(gates) if gates in images.shape else 0
 
     def load(number: int, rows: slice) -> np.ndarray:

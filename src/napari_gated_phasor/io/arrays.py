@@ -15,16 +15,12 @@ from .limits import MAX_IMAGES, check_shape, require_within
 def npy_array(path: Path) -> Any:
     with path.open("rb") as file:
         version = np.lib.format.read_magic(file)
-        read_header = (
-            np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-        )
+        read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
         shape, fortran, dtype = read_header(file)
         offset = file.tell()
     if dtype.kind not in "buif" or not shape or 0 in shape:
         raise InputError(f"{path.name} holds {dtype} values of the shape {shape}. A stack holds counts.")
-    return (
-        raw_images(path, offset, shape[::-1], dtype).T if fortran else raw_images(path, offset, shape, dtype)
-    )
+    return raw_images(path, offset, shape[::-1], dtype).T if fortran else raw_images(path, offset, shape, dtype)
 
 
 def read_npy(path: Path, gate_axis: int | None, _: int) -> Stack:
@@ -47,8 +43,8 @@ def read_zarr(path: Path, gate_axis: int | None, dataset: int) -> Stack:
         array = array[names[dataset]]
     check_shape(path.name, array.shape)
     require_within(path.name, "chunks", array.nchunks, MAX_IMAGES)
-    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or ()
-    axes = "".join("H" if str(n).lower() in ("gate", "gates", "delay") else str(n)[0].upper() for n in names)
+    dimensions = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or ()
+    axes = "".join("H" if str(n).lower() in ("gate", "gates", "delay") else str(n)[0].upper() for n in dimensions)
 
     def chunk(source: Any, where: Any, *_: Any, **__: Any) -> np.ndarray:
         with reading(path):

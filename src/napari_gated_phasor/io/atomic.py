@@ -19,9 +19,7 @@ class AlreadyExists(InputError):
 def require_absent(*paths: Path) -> None:
     for path in paths:
         if path.exists():
-            raise AlreadyExists(
-                f"{path} exists already. Choose another place, or allow overwriting (--overwrite)."
-            )
+            raise AlreadyExists(f"{path} exists already. Choose another place, or allow overwriting (--overwrite).")
 
 
 @contextmanager

@@ -28,13 +28,9 @@ def delay_facts(delays: Sequence[float] | np.ndarray, rounding: float = 0.0) -> 
 def as_stack(path: Path, array: Any, axes: str | None, gate_axis: int | None, **facts: Any) -> Stack:
     """Put the gate axis first: the chosen one, the file's H, or the only one that can be."""
     if gate_axis is not None and not -array.ndim <= gate_axis < array.ndim:
-        raise InputError(
-            f"{path.name} has the shape {array.shape}, so it has no axis {gate_axis} for the gates."
-        )
+        raise InputError(f"{path.name} has the shape {array.shape}, so it has no axis {gate_axis} for the gates.")
     if array.ndim == 2 and gate_axis is None and "H" not in (axes or ""):
-        raise InputError(
-            f"{path.name} is a single image, not a gated stack. Choose the whole stack or its folder."
-        )
+        raise InputError(f"{path.name} is a single image, not a gated stack. Choose the whole stack or its folder.")
     if gate_axis is None:
         gate_axis, note = _gate_axis(path, array, axes)
         facts["notes"] = (*facts.get("notes", ()), *note)
@@ -54,9 +50,7 @@ def _gate_axis(path: Path, array: Any, axes: str | None) -> tuple[int, tuple[str
         listed = ", ".join(
             f"{axis} ({axes[axis] + ', ' if axes else ''}{array.shape[axis]} long)" for axis in candidates
         )
-        raise InputError(
-            f"{path.name} does not say which axis holds the gates: {listed}. Choose one (--gate-axis)."
-        )
+        raise InputError(f"{path.name} does not say which axis holds the gates: {listed}. Choose one (--gate-axis).")
     if array.ndim == 3 and (axes is None or axes[0] in "QI") and looks_gates_last(array):
         return 2, (f"The gates of {path.name} seem to lie on its last axis. If not, choose the gate axis.",)
     return (candidates or [0])[0], ()
@@ -65,11 +59,7 @@ def _gate_axis(path: Path, array: Any, axes: str | None) -> tuple[int, tuple[str
 def looks_gates_last(array: Any) -> bool:
     """The shape suggests it, and the signal varies more along the last axis than along the first."""
     first, second, last = array.shape
-    if (
-        not (last < min(first, second) or first == second)
-        or array.nbytes > _LOOK_BYTES
-        or array.dtype.kind == "c"
-    ):
+    if not (last < min(first, second) or first == second) or array.nbytes > _LOOK_BYTES or array.dtype.kind == "c":
         return False
     values = np.nan_to_num(load(array[:, :: 1 + second // 32]).astype(np.float32), posinf=0, neginf=0)
     return bool(values.mean(axis=(0, 1)).std() > 1.5 * values.mean(axis=(1, 2)).std())

@@ -57,16 +57,10 @@ def find_stacks(paths: Sequence[Path], output: Path | None = None) -> list[Path]
         if not path.is_dir() or _is_stack_folder(path):
             found.append(path)
             continue
-        inside = [
-            p for p in sorted(path.iterdir(), key=natural_key) if not p.name.startswith(".") and p != output
-        ]
-        stacks = [
-            p for p in inside if (_is_stack_folder(p) if p.is_dir() else p.suffix.lower() in STACK_SUFFIXES)
-        ]
+        inside = [p for p in sorted(path.iterdir(), key=natural_key) if not p.name.startswith(".") and p != output]
+        stacks = [p for p in inside if (_is_stack_folder(p) if p.is_dir() else p.suffix.lower() in STACK_SUFFIXES)]
         if not stacks:
-            raise InputError(
-                f"{path} holds no stacks. Choose the folder that holds the files or gate folders."
-            )
+            raise InputError(f"{path} holds no stacks. Choose the folder that holds the files or gate folders.")
         found += stacks
     return list(dict.fromkeys(found))
 
@@ -94,36 +88,39 @@ def run_batch(
     """A folder per stack and summary.csv. With `per_file`, each stack is calibrated for itself."""
     output, reading = absolute(output), reading or project.reading()
     own = {stack.path for name in ("irf", "reference") if (stack := project.companions.get(name))}
-    stacks = [
-        p for p in find_stacks(paths, output) if p not in own | {project.companions.get("background_path")}
-    ]
+    stacks = [p for p in find_stacks(paths, output) if p not in own | {project.companions.get("background_path")}]
     project = replace(project, stacks=(), companions=project.companions | {"mask": None})
-    if not per_file:
+    if not stacks:
+        raise InputError("There is no stack here but the calibration's own. Choose the stacks to analyse.")
+    if per_file:
+        project.companions.pop("calibration", None)
+    else:
         project = _with_one_calibration(project, stacks, reading)
     analysis = _digest(project, reading, figures)
     names = distinct_names([path.name for path in stacks])
     jobs = [
-        _Job(path, output / name, project, reading, figures, analysis)
-        for path, name in zip(stacks, names, strict=True)
+        _Job(path, output / name, project, reading, figures, analysis) for path, name in zip(stacks, names, strict=True)
     ]
-    outcomes = {job.path: kept for job in jobs if (kept := _earlier(job, overwrite))}
+    kept = [outcome for job in jobs if (outcome := _earlier(job, overwrite))]
     with staged(output, overwrite=False):
         pass  # a folder that cannot be written should stop the run now
-    for number, outcome in enumerate(outcomes.values(), 1):
-        if on_outcome:
-            on_outcome(outcome, number, len(jobs))
+    outcomes: dict[Path, Outcome] = {}
+
+    def note(some: list[Outcome]) -> None:
+        for outcome in some:
+            outcomes[outcome.path] = outcome
+            if on_outcome:
+                on_outcome(outcome, len(outcomes), len(jobs))
+        report("Analysing the folder", len(outcomes) / len(jobs))
+
+    note(kept)
     waiting = [job for job in jobs if job.path not in outcomes]
     with closing(_on_cluster(waiting, scheduler) if scheduler else _on_threads(waiting, workers)) as finished:
-        for outcome in finished:
-            if outcome:
-                outcomes[outcome.path] = outcome
-                if on_outcome:
-                    on_outcome(outcome, len(outcomes), len(jobs))
-            report("Batch", len(outcomes) / len(jobs))
+        for some in finished:
+            note(some)
     ordered = [outcomes[job.path] for job in jobs]
     rows = [
-        {"sample": o.path.name, "folder": job.folder.name, "error": o.message if o.status == "failed" else ""}
-        | row
+        {"sample": o.path.name, "folder": job.folder.name, "error": o.message if o.status == "failed" else ""} | row
         for job, o in zip(jobs, ordered, strict=True)
         for row in o.rows or ({},)
     ]
@@ -187,12 +184,13 @@ def _earlier(job: _Job, overwrite: bool) -> Outcome | None:
         receipt.get("analysis") == job.analysis,
         receipt.get("stack") == _hash(_stamp(job.path)),
     )
-    if receipt.get("files") is None or overwrite and not (same_analysis and same_stack):
+    if receipt.get("files") is None or (overwrite and not (same_analysis and same_stack)):
         return None
     if not (same_analysis and same_stack):
         changed = job.path.name + " has" if same_analysis else "The settings or the calibration have"
         raise AlreadyExists(
-            f"{changed} changed since {job.folder} was written. Choose another folder, or allow overwriting (--overwrite)."
+            f"{changed} changed since {job.folder} was written. Choose another folder, or allow "
+            "overwriting (--overwrite)."
         )
     complete = all((job.folder / name).exists() for name in receipt["files"])
     return Outcome(job.path, "kept", rows=tuple(receipt["rows"])) if complete else None
@@ -211,9 +209,7 @@ def _process(job: _Job) -> Outcome:
         files = sorted(path.name for path in job.folder.iterdir() if not path.name.startswith("."))
         rows = [{name: None if value != value else value for name, value in row.items()} for row in rows]
         write_document(
-            receipt,
-            document("batch receipt", analysis=job.analysis, stack=stamp, files=files, rows=rows),
-            True,
+            receipt, document("batch receipt", analysis=job.analysis, stack=stamp, files=files, rows=rows), True
         )
     except Cancelled:
         raise
@@ -222,8 +218,8 @@ def _process(job: _Job) -> Outcome:
     return Outcome(job.path, "done", " ".join(notes), tuple(rows))
 
 
-def _on_threads(jobs: list[_Job], workers: int | None) -> Generator[Outcome | None, None, None]:
-    """Yields None now and then, so that the caller can cancel."""
+def _on_threads(jobs: list[_Job], workers: int | None) -> Generator[list[Outcome], None, None]:
+    """Yields what has finished every moment, even nothing, so that the caller can cancel."""
     stop = Event()
 
     def listen(*_: Any) -> None:
@@ -239,36 +235,30 @@ def _on_threads(jobs: list[_Job], workers: int | None) -> Generator[Outcome | No
         pending = {pool.submit(work, job) for job in jobs}
         while pending:
             done, pending = wait(pending, timeout=0.2, return_when=FIRST_COMPLETED)
-            yield from [future.result() for future in done] or [None]
+            yield [future.result() for future in done]
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
 
 
-def _on_cluster(jobs: list[_Job], address: str) -> Generator[Outcome | None, None, None]:
+def _on_cluster(jobs: list[_Job], address: str) -> Generator[list[Outcome], None, None]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            'A cluster needs dask.distributed. Install the extra: pip install ".[cluster]"'
-        ) from None
+        raise InputError('A cluster needs dask.distributed. Install the extra: pip install ".[cluster]"') from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError):
-        raise InputError(
-            f"No dask scheduler answers at {address}. Start one, or check the address."
-        ) from None
+        raise InputError(f"No dask scheduler answers at {address}. Start one, or check the address.") from None
     with client:
         # The scheduler hands a dead worker's job to another one.
-        pending = {
-            client.submit(partial(_process, job), key=f"gated-phasor-{uuid.uuid4().hex}"): job for job in jobs
-        }
+        pending = {client.submit(partial(_process, job), key=f"gated-phasor-{uuid.uuid4().hex}"): job for job in jobs}
         while pending:
-            yield None
+            yield []
             time.sleep(0.05)
             for future in [future for future in pending if future.done()]:
                 job = pending.pop(future)
                 try:
-                    yield future.result()
+                    yield [future.result()]
                 except Exception as error:
-                    yield Outcome(job.path, "failed", f"The cluster could not finish it: {error!r}")
+                    yield [Outcome(job.path, "failed", f"The cluster could not finish it: {error!r}")]

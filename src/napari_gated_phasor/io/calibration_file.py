@@ -35,11 +35,7 @@ def calibration_to(calibration: Calibration) -> Document:
         "irf": _decay_to(calibration.irf),
         "dye": _decay_to(calibration.dye),
         "pixels": pixels
-        and {
-            "lifetime": pixels.lifetime,
-            "sampling": asdict(pixels.sampling),
-            "phasors": array_to(pixels.phasors),
-        },
+        and {"lifetime": pixels.lifetime, "sampling": asdict(pixels.sampling), "phasors": array_to(pixels.phasors)},
         "notes": calibration.notes,
     }
 
@@ -48,10 +44,8 @@ def calibration_from(content: Document) -> Calibration:
     if content["method"] not in METHODS or set(content["errors"]) - set(WORDS):
         raise ValueError("an unknown method or parameter")
     if pixels := content["pixels"]:
-        sampling = {name: tuple(v) if isinstance(v, list) else v for name, v in pixels["sampling"].items()}
-        pixels = PixelReference(
-            array_from(pixels["phasors"]), float(pixels["lifetime"]), Sampling(**sampling)
-        )  # type: ignore[arg-type]
+        sampling: Document = {name: tuple(v) if isinstance(v, list) else v for name, v in pixels["sampling"].items()}
+        pixels = PixelReference(array_from(pixels["phasors"]), float(pixels["lifetime"]), Sampling(**sampling))
     return Calibration(
         Geometry(**content["nominal"]),
         Geometry(**content["geometry"]),

@@ -16,18 +16,14 @@ def design_rows(designs: Sequence[Design]) -> list[dict[str, Any]]:
     rows = []
     for d in designs:
         z = d.locus.at(d.lifetimes)
-        for values in zip(
-            d.lifetimes, z.real, z.imag, d.photons, d.classic.semicircle_error(d.lifetimes), strict=True
-        ):
+        for values in zip(d.lifetimes, z.real, z.imag, d.photons, d.classic.semicircle_error(d.lifetimes), strict=True):
             rows.append(dict(zip(COLUMNS, (*values, d.locus.sampling.frequency, d.name), strict=True)))
     return rows
 
 
 def save_designs(path: Path, designs: Sequence[Design], overwrite: bool = False) -> None:
     if path.suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
-        raise InputError(
-            f"{path.name} is neither a table nor a figure. End its name in .csv, .png, .svg or .pdf."
-        )
+        raise InputError(f"{path.name} is neither a table nor a figure. End its name in .csv, .png, .svg or .pdf.")
     with staged_file(path, overwrite) as temporary:
         if path.suffix.lower() == ".csv":
             write_table(temporary, COLUMNS, design_rows(designs))

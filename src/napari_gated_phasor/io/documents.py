@@ -50,9 +50,7 @@ def read_document(path: Path, *kinds: str) -> Document:
 
     with reading(path):
         try:
-            content = json.loads(
-                read_text(path, MAX_SETTINGS_BYTES, names_matter=True), object_pairs_hook=unique
-            )
+            content = json.loads(read_text(path, MAX_SETTINGS_BYTES, names_matter=True), object_pairs_hook=unique)
         except json.JSONDecodeError as error:
             raise InputError(
                 f"{path.name} is not valid JSON in line {error.lineno}: {error.msg}. Correct it."
@@ -90,9 +88,7 @@ def settings_from(content: Document) -> Settings:
     from pydantic import ValidationError
 
     if unknown := set(content) - {field.name for field in fields(Settings)}:
-        raise InputError(
-            f"there is no setting {min(unknown)!r}. Correct its name, or update napari-gated-phasor."
-        )
+        raise InputError(f"there is no setting {min(unknown)!r}. Correct its name, or update napari-gated-phasor.")
     for name, value in content.items():
         if isinstance(value, bool) and not isinstance(getattr(DEFAULTS, name), bool):
             raise InputError(f"the setting {name!r} is wrong: it is no switch, so it cannot be {value}.")

@@ -21,9 +21,10 @@ from .project import project_document, record
 from .read import absolute
 from .tables import write_table
 
+_MAPS = map_titles(Settings(components=(1, 2, 3), fret_donor=1), everything=True)
 # Every name that an export can write. A folder with one of them holds an earlier export.
 _FILES = (
-    *(f"{name}.ome.tif" for name in (*map_titles(Settings(components=(1, 2, 3), fret_donor=1), everything=True), "phasor")),
+    *(f"{name}.ome.tif" for name in (*_MAPS, "phasor")),
     "labels.tif", "labels_cleaned.tif", "objects.tif", "table.csv", "settings.json", "report.html",
     "phasor.png", "phasor.svg", "phasor.pdf", "lifetime.png", "calibration-check.png",
 )  # fmt: skip
@@ -35,9 +36,7 @@ class Exported(NamedTuple):
     notes: list[str]
 
 
-def export(
-    results: Sequence[Result], folder: Path, *, overwrite: bool = False, figures: bool = True
-) -> Exported:
+def export(results: Sequence[Result], folder: Path, *, overwrite: bool = False, figures: bool = True) -> Exported:
     """One sample goes into `folder`. Several get a subfolder each, and share a table, a plot and settings."""
     folder = absolute(folder)
     if len(results) == 1:
@@ -45,9 +44,7 @@ def export(
     folders = [folder / name for name in distinct_names([result.stack.name for result in results])]
     for each in () if overwrite else (folder, *folders):
         require_no_export(each)
-    parts = [
-        _export_one(result, each, overwrite, figures) for result, each in zip(results, folders, strict=True)
-    ]
+    parts = [_export_one(result, each, overwrite, figures) for result, each in zip(results, folders, strict=True)]
     rows = [row for part in parts for row in part.rows]
     with staged(folder, overwrite) as stage:
         write_table(stage / "table.csv", list(COLUMNS), rows)
@@ -119,10 +116,7 @@ def _write_images(result: Result, stage: Path) -> list[dict[str, Any]]:
 
         def add(name: str, titles: list[str], unit: str, planes: Callable[..., Any], **more: Any) -> None:
             writers.append(
-                (
-                    files.enter_context(ome_file(stage / name, layout, titles, {"unit": unit} | how, **more)),
-                    planes,
-                )
+                (files.enter_context(ome_file(stage / name, layout, titles, {"unit": unit} | how, **more)), planes)
             )
 
         for name, (title, unit) in map_titles(settings).items():
@@ -141,13 +135,7 @@ def _write_images(result: Result, stage: Path) -> list[dict[str, Any]]:
         if settings.selections:
             add("labels.tif", ["labels"], "label", lambda plane: [plane.labels], dtype=np.uint8)
         if settings.selections and (settings.min_size or settings.fill_holes):
-            add(
-                "labels_cleaned.tif",
-                ["cleaned labels"],
-                "label",
-                lambda plane: [plane.cleaned],
-                dtype=np.uint8,
-            )
+            add("labels_cleaned.tif", ["cleaned labels"], "label", lambda plane: [plane.cleaned], dtype=np.uint8)
         if settings.selections and settings.split_objects:
             add("objects.tif", ["objects"], "label", lambda plane: [plane.objects], dtype=np.uint32)
         rows, indices = [], list(result.stack.indices())
@@ -163,7 +151,8 @@ def _write_images(result: Result, stage: Path) -> list[dict[str, Any]]:
 def _data_notes(result: Result, points: scene.Cloud) -> list[str]:
     if not np.isfinite(points.lifetimes).any():
         return ["No pixel has a lifetime. Check the threshold, the background and the timing."]
-    lifetimes = np.linspace(*np.maximum(scene.lifetime_range(points, 0.05), 1e-3), 30)
+    low, high = scene.lifetime_range(points, 0.05)
+    lifetimes = np.linspace(max(low, 1e-3), high, 30)
     error = np.abs(result.mapper.classic.semicircle_error(lifetimes) / lifetimes).max()
     if error <= _TOLERATED_ERROR:
         return []

@@ -61,26 +61,15 @@ def phasor_figure(results: Sequence[Result], points: scene.Cloud) -> Figure:
     left, right, bottom, top = bounds = scene.plot_bounds([locus.at(locus.span())], points)
     figure = Figure(figsize=(6.5, 1.3 + 5.2 * (top - bottom) / (right - left)), layout="constrained")
     axes = figure.subplots()
-    image = shades(
-        density(points.phasors, points.counts, bounds, (round(400 * (top - bottom) / (right - left)), 400))
-    )
-    shown = axes.imshow(
-        image, extent=bounds, origin="lower", cmap="viridis", vmin=0, vmax=1, interpolation="none"
-    )
+    image = shades(density(points.phasors, points.counts, bounds, (round(400 * (top - bottom) / (right - left)), 400)))
+    shown = axes.imshow(image, extent=bounds, origin="lower", cmap="viridis", vmin=0, vmax=1, interpolation="none")
     figure.colorbar(shown, ax=axes, shrink=0.6, ticks=[], label="photons (log scale)")
     _phasor_axes(axes, bounds)
     _draw_locus(axes, locus)
     for selection in (s for s in first.settings.selections if s.visible):
         style = {"color": selection.color, "label": " " + selection.title}
         if selection.kind == "band":
-            _line(
-                axes,
-                scene.band_curve(locus, selection.lifetimes),
-                lw=6,
-                alpha=0.6,
-                solid_capstyle="butt",
-                **style,
-            )
+            _line(axes, scene.band_curve(locus, selection.lifetimes), lw=6, alpha=0.6, solid_capstyle="butt", **style)
         else:
             _line(axes, np.append(selection.outline(), selection.outline()[0]), **style)
     if first.settings.components:
@@ -97,9 +86,7 @@ def lifetime_figure(result: Result, limits: tuple[float, float]) -> Figure:
     """Lifetime as colour and intensity as brightness, for the typical plane."""
     source = result.mapper.source
     maps = result.plane(source.typical).maps
-    scale = ScalarMappable(
-        Normalize(*limits), LinearSegmentedColormap.from_list("lifetime", scene.LIFETIME_COLORS)
-    )
+    scale = ScalarMappable(Normalize(*limits), LinearSegmentedColormap.from_list("lifetime", scene.LIFETIME_COLORS))
     light = np.nan_to_num(maps.intensity) * np.isfinite(maps.lifetime)
     brightness = np.clip(light / scene.white_level(maps.intensity), 0, 1) ** scene.GAMMA
     colours = scale.to_rgba(maps.lifetime, bytes=True)[..., :3] * brightness[..., None].astype(np.float32)
@@ -126,9 +113,7 @@ def check_figure(result: Result) -> Figure:
     _draw_locus(axes["p"], check.locus)
     _phasor_axes(axes["p"], scene.plot_bounds([check.locus.at(check.locus.span())]))
     if check.expected is not None:
-        _line(
-            axes["p"], check.cloud[:: 1 + check.cloud.size // 3000], ".", ms=2, color=_BLUE, label="reference"
-        )
+        _line(axes["p"], check.cloud[:: 1 + check.cloud.size // 3000], ".", ms=2, color=_BLUE, label="reference")
         _line(axes["p"], np.append(check.ellipse, check.ellipse[:1]), color=_ORANGE, label="shot noise, 95 %")
         _line(axes["p"], np.array([check.expected]), "+", color=_ORANGE)
     axes["p"].legend(fontsize=7, frameon=False)
@@ -155,18 +140,9 @@ def _error_axes(axes: Any, longest: float) -> None:
 def _draw_gates(axes: Any, locus: Locus, nominal: Geometry | None = None) -> None:
     times, gates = gate_traces(locus, nominal)
     for number, gate in enumerate(gates):
-        axes.fill_between(
-            times,
-            (number + 0.8 * gate) / len(gates),
-            number / len(gates),
-            color=_BLUE,
-            alpha=0.4,
-            lw=0,
-        )
+        axes.fill_between(times, (number + 0.8 * gate) / len(gates), number / len(gates), color=_BLUE, alpha=0.4, lw=0)
     lifetime = typical_lifetime(locus)
-    axes.plot(
-        times, sliding_signal(locus, lifetime, times), color=_ORANGE, label=f"gated decay, {lifetime:g} ns"
-    )
+    axes.plot(times, sliding_signal(locus, lifetime, times), color=_ORANGE, label=f"gated decay, {lifetime:g} ns")
     axes.set(xlabel="time (ns)", ylabel=f"{len(gates)} of {len(locus.sampling.gates)} gates", yticks=[])
     axes.legend(fontsize=8, frameon=False)
 
@@ -185,7 +161,5 @@ def design_figure(designs: Sequence[Design]) -> Figure:
     _log_axes(photons)
     photons.set(xlabel="lifetime (ns)", ylabel=f"photons for ±{100 * designs[-1].precision:g} %")
     _error_axes(error, scene.error_lifetimes(designs[-1].locus)[-1])
-    figure.legend(
-        *plot.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False, fontsize=8
-    )
+    figure.legend(*plot.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False, fontsize=8)
     return figure

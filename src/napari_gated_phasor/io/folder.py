@@ -21,9 +21,7 @@ from .lazy import lazy_images, reading
 def gate_files(folder: Path) -> list[Path]:
     """Its TIFFs or its PNGs, whichever are more, without what file managers leave behind."""
     visible = [path for path in folder.iterdir() if not path.name.startswith(".") and path.is_file()]
-    kinds = (
-        [p for p in visible if p.suffix.lower() in suffixes] for suffixes in ((".tif", ".tiff"), (".png",))
-    )
+    kinds = ([p for p in visible if p.suffix.lower() in suffixes] for suffixes in ((".tif", ".tiff"), (".png",)))
     return max(kinds, key=len)
 
 
@@ -59,20 +57,13 @@ def read_folder(folder: Path) -> Stack:
         return _time_series(folder)
     files, strays = main_series(files)
     if len(files) < 2:
-        raise InputError(
-            f"{folder.name} holds a single image, not a gated stack. Choose the folder with all gates."
-        )
+        raise InputError(f"{folder.name} holds a single image, not a gated stack. Choose the folder with all gates.")
     frames, facts = png.spad512_frames(files) if png.spad512_text(files[0]) else _named_frames(folder, files)
     if len({len(frame) for frame in frames}) > 1:
         counts = ", ".join(str(len(frame)) for frame in frames[:8])
-        raise InputError(
-            f"The frames in {folder.name} have {counts} gates: some are missing. Copy the folder again."
-        )
+        raise InputError(f"The frames in {folder.name} have {counts} gates: some are missing. Copy the folder again.")
     if strays:
-        facts["notes"] = (
-            *facts.get("notes", ()),
-            f"Left out, as not named like the gates: {strays[0].name}.",
-        )
+        facts["notes"] = (*facts.get("notes", ()), f"Left out, as not named like the gates: {strays[0].name}.")
     array = _images(folder, [file for frame in frames for file in frame], (len(frames), len(frames[0])))
     return as_stack(folder, *((array[0], "HYX") if len(frames) == 1 else (array, "THYX")), None, **facts)
 
@@ -82,20 +73,13 @@ def _named_frames(folder: Path, files: list[Path]) -> tuple[list[list[Path]], di
     if delays := delays_ps(files):
         if "delay" in files[0].stem.lower():
             numbered_frames(files)  # LaVision also counts its files, which shows up a missing one
-        delays, files = map(list, zip(*sorted(zip(delays, files, strict=True)), strict=True))  # type: ignore[assignment]
-        assert delays is not None
-        if len(set(delays)) < len(delays):
-            require_no_gap(
-                [(round(delay), file) for delay, file in zip(delays, files, strict=True)][
-                    np.argmin(np.diff(delays)) :
-                ]
-            )
+        files, delays = [files[n] for n in np.argsort(delays)], sorted(delays)
+        if (twins := np.flatnonzero(np.diff(delays) == 0)).size:
+            require_no_gap([(0, file) for file in files[twins[0] :]])
         frames = [files]
         facts |= delay_facts(np.array(delays) / 1e3, rounding=1e-3)
         if "starts" in facts["timing"]:
-            facts["notes"] = (
-                f"The delays in {folder.name} are uneven. If they should not be, a gate is missing.",
-            )
+            facts["notes"] = (f"The delays in {folder.name} are uneven. If they should not be, a gate is missing.",)
     else:
         frames = numbered_frames(files)
     if exposure := exposures(frames[0]):
@@ -103,11 +87,7 @@ def _named_frames(folder: Path, files: list[Path]) -> tuple[list[list[Path]], di
     if settings := timing_file(folder):
         stated = lavision_facts(settings, len(frames[0]))
         timing = stated["timing"] | facts["timing"]
-        facts = (
-            (stated | {"notes": ()} if delays else stated)
-            | facts
-            | {"timing": timing, "format": "LaVision folder"}
-        )
+        facts = (stated | {"notes": ()} if delays else stated) | facts | {"timing": timing, "format": "LaVision folder"}
     return frames, facts
 
 
@@ -122,9 +102,7 @@ def _images(folder: Path, files: list[Path], leading: tuple[int, ...]) -> Any:
 
     def load(number: int, _: slice) -> np.ndarray:
         with reading(files[number]):
-            return (
-                png.read_png(files[number]) if is_png else tifffile.imread(files[number], key=0, maxworkers=1)
-            )
+            return png.read_png(files[number]) if is_png else tifffile.imread(files[number], key=0, maxworkers=1)
 
     return lazy_images(folder, load, leading, headers[0][0], np.result_type(*{dtype for _, dtype in headers}))
 
@@ -134,9 +112,7 @@ def _time_series(folder: Path) -> Stack:
 
     stacks = [read_folder(inner) for inner in series_folders(folder)]
     if not stacks:
-        raise InputError(
-            f"{folder.name} holds no TIFF or PNG images. Choose the folder that holds the gates."
-        )
+        raise InputError(f"{folder.name} holds no TIFF or PNG images. Choose the folder that holds the gates.")
     if len(stacks) == 1:
         return stacks[0]
     for stack in stacks:

@@ -72,9 +72,7 @@ def require_no_gap(numbered: Sequence[tuple[int, Path]]) -> None:
     stride = min((b[0] - a[0] for a, b in pairwise(numbered)), default=1)
     for (number, file), (following, next_file) in pairwise(numbered):
         if following == number:
-            raise InputError(
-                f"{file.name} and {next_file.name} are the same gate. Remove one from {file.parent.name}."
-            )
+            raise InputError(f"{file.name} and {next_file.name} are the same gate. Remove one from {file.parent.name}.")
         if following - number > 1.5 * stride:
             raise InputError(
                 f"Gate {number + stride} is missing from {file.parent.name}, between {file.name} and "

@@ -28,20 +28,13 @@ def lavision_facts(path: Path, gates: int) -> dict[str, Any]:
     if expected is None and step and first is not None and last is not None:
         expected = round(abs((last - first) / step)) + 1
     if expected is not None and expected != gates:
-        raise InputError(
-            f"{path.name} lists {expected:g} gates, but there are {gates} images. Copy the folder again."
-        )
-    timing = {
-        "period": values["rate"] and 1e3 / values["rate"],
-        "step": step and abs(step),
-        "width": values["width"],
-    }
+        raise InputError(f"{path.name} lists {expected:g} gates, but there are {gates} images. Copy the folder again.")
+    timing = {"period": values["rate"] and 1e3 / values["rate"], "step": step and abs(step), "width": values["width"]}
     falling = first is not None and last is not None and last < first
     return {
         "timing": {name: tidy(value) for name, value in timing.items() if value and value > 0},
         "delay": last if falling else first,
-        "notes": (f"{path.name} says that the delay falls from image to image. Reverse the gates.",)
-        * falling,
+        "notes": (f"{path.name} says that the delay falls from image to image. Reverse the gates.",) * falling,
     }
 
 

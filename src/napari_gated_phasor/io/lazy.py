@@ -25,14 +25,10 @@ def reading(path: Path) -> Iterator[None]:
     except FileNotFoundError as error:
         raise InputError(f"{error.filename or path} does not exist. Check the path.") from error
     except PermissionError as error:
-        raise InputError(
-            f"{path} may not be read. Close it in other programs, or check its permissions."
-        ) from error
+        raise InputError(f"{path} may not be read. Close it in other programs, or check its permissions.") from error
     except Exception as error:
         detail = " ".join(str(error).split())[:160] or type(error).__name__
-        raise InputError(
-            f"{path.name} is cut off, damaged or of another format ({detail}). Copy it again."
-        ) from error
+        raise InputError(f"{path.name} is cut off, damaged or of another format ({detail}). Copy it again.") from error
 
 
 def lazy_images(
@@ -50,9 +46,7 @@ def lazy_images(
     check_shape(path.name, (*leading, *image))
     dtype = np.dtype(dtype).newbyteorder("=")
     height = image[0]
-    rows = (
-        max(1, _CHUNK_BYTES // max(1, math.prod(image[1:]) * dtype.itemsize)) if by_rows else max(height, 1)
-    )
+    rows = max(1, _CHUNK_BYTES // max(1, math.prod(image[1:]) * dtype.itemsize)) if by_rows else max(height, 1)
     parts = [slice(top, min(top + rows, height)) for top in range(0, height, rows)]
 
     def chunk(number: int, part: int) -> np.ndarray:
@@ -66,11 +60,7 @@ def lazy_images(
         for number, index in enumerate(np.ndindex(leading))
         for part in range(len(parts))
     }
-    chunks = (
-        *((1,) * n for n in leading),
-        tuple(p.stop - p.start for p in parts),
-        *((n,) for n in image[1:]),
-    )
+    chunks = (*((1,) * n for n in leading), tuple(p.stop - p.start for p in parts), *((n,) for n in image[1:]))
     return da.Array(tasks, name, chunks, dtype)
 
 
@@ -79,9 +69,7 @@ def raw_images(path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype)
     check_shape(path.name, shape)
     needed = offset + math.prod(shape) * dtype.itemsize
     if path.stat().st_size < needed:
-        raise InputError(
-            f"{path.name} is cut off: it has {path.stat().st_size:,} of {needed:,} bytes. Copy it again."
-        )
+        raise InputError(f"{path.name} is cut off: it has {path.stat().st_size:,} of {needed:,} bytes. Copy it again.")
     image = shape[-2:]
     row = math.prod(image[1:])
 

@@ -14,16 +14,7 @@ from .axes import delay_facts
 from .limits import check_shape, require_within
 from .quantities import NS_PER_UNIT
 
-MICRONS = {
-    "µm": 1.0,
-    "μm": 1.0,
-    "um": 1.0,
-    "\\u00B5m": 1.0,
-    "micron": 1.0,
-    "microns": 1.0,
-    "nm": 1e-3,
-    "mm": 1e3,
-}
+MICRONS = {"µm": 1.0, "μm": 1.0, "um": 1.0, "\\u00B5m": 1.0, "micron": 1.0, "microns": 1.0, "nm": 1e-3, "mm": 1e3}
 _BOX = "Fast_Delay_Box_"
 
 
@@ -40,17 +31,14 @@ def check_claims(path: Path, xml: str) -> None:
         _modulo_delays(path, modulo)
 
 
-def ome_facts(
-    path: Path, xml: str, image: int, axes: str, shape: tuple[int, ...]
-) -> tuple[str, dict[str, Any]]:
+def ome_facts(path: Path, xml: str, image: int, axes: str, shape: tuple[int, ...]) -> tuple[str, dict[str, Any]]:
     """The axes, with H for the gates if the XML names them, and the Stack fields it gives."""
     root = ElementTree.fromstring(xml)
     facts: dict[str, Any] = {"format": "OME-TIFF"}
     all_pixels = root.findall(".//{*}Pixels")
     pixels = all_pixels[image] if image < len(all_pixels) else {}
     sizes = [
-        float(pixels.get(f"PhysicalSize{letter}", 0))
-        * MICRONS.get(pixels.get(f"PhysicalSize{letter}Unit", "µm"), 0)
+        float(pixels.get(f"PhysicalSize{letter}", 0)) * MICRONS.get(pixels.get(f"PhysicalSize{letter}Unit", "µm"), 0)
         for letter in "YX"
     ]
     if all(0 < size < math.inf for size in sizes):
@@ -64,9 +52,7 @@ def ome_facts(
         delays, letters, unit = _box_delays(path, box), "ZCT", 1e-3
         facts["format"] = "ImSpector OME-TIFF"
     if delays is not None:
-        matching = [
-            letter for letter in letters if letter in axes and shape[axes.index(letter)] == delays.size
-        ]
+        matching = [letter for letter in letters if letter in axes and shape[axes.index(letter)] == delays.size]
         if not matching or delays.size < 2:
             raise InputError(
                 f"{path.name} lists {delays.size} gates, but its axes {axes} have the lengths {shape}. Export it again."

@@ -56,10 +56,7 @@ def ome_file(
     options: dict[str, Any] = {"photometric": "minisblack", "returnoffset": True}
     if layout.pixel_size:
         metadata |= {"PhysicalSizeY": layout.pixel_size[0], "PhysicalSizeX": layout.pixel_size[1]}
-        options |= {
-            "resolution": [1e4 / size for size in layout.pixel_size[::-1]],
-            "resolutionunit": "CENTIMETER",
-        }
+        options |= {"resolution": [1e4 / size for size in layout.pixel_size[::-1]], "resolutionunit": "CENTIMETER"}
     big = math.prod(layout.shape) * dtype.itemsize * len(names) > 2**31
     with tifffile.TiffWriter(path, bigtiff=big, ome=True) as tiff:
         offsets = [

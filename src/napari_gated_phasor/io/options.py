@@ -75,35 +75,15 @@ def _component(text: str) -> float | Point:
 
 _GROUPS = {
     "timing": [
-        Option(
-            "period",
-            "Laser period (ns)",
-            "Time between laser pulses, or their rate: 12.5 or 80MHz.",
-            parse_period,
-        ),
+        Option("period", "Laser period (ns)", "Time between laser pulses, or their rate: 12.5 or 80MHz.", parse_period),
         Option("step", "Gate step (ns)", "Delay from one gate to the next: 0.04 or 40ps.", parse_time),
+        Option("width", "Gate width (ns)", "How long a gate stays open. Empty: as long as the step.", parse_time),
         Option(
-            "width", "Gate width (ns)", "How long a gate stays open. Empty: as long as the step.", parse_time
-        ),
-        Option(
-            "offset",
-            "Pulse offset (ns)",
-            "When the pulse comes, on the gates' clock. Empty: it is fitted.",
-            parse_time,
+            "offset", "Pulse offset (ns)", "When the pulse comes, on the gates' clock. Empty: it is fitted.", parse_time
         ),
         Option("first_gate", "First gate (ns)", "When the first gate opens. Empty: at 0.", parse_time),
-        Option(
-            "starts",
-            "Gate starts (ns)",
-            "For uneven gates, when each opens: 0; 0.5; 1; 2; 4.",
-            _each(parse_time),
-        ),
-        Option(
-            "gate_shape",
-            "Gate shape",
-            "How the sensitivity changes while a gate is open.",
-            shapes=GATE_SHAPES,
-        ),
+        Option("starts", "Gate starts (ns)", "For uneven gates, when each opens: 0; 0.5; 1; 2; 4.", _each(parse_time)),
+        Option("gate_shape", "Gate shape", "How the sensitivity changes while a gate is open.", shapes=GATE_SHAPES),
         Option("rise", "Rise time (ns)", "Time constant of a logistic gate's opening edge.", parse_time),
         Option("fall", "Fall time (ns)", "Time constant of a logistic gate's closing edge.", parse_time),
         Option(
@@ -113,10 +93,7 @@ _GROUPS = {
             _each(parse_number),
         ),
         Option(
-            "pulse_shape",
-            "Pulse shape",
-            "The shape of the laser pulse; dirac is instantaneous.",
-            shapes=PULSE_SHAPES,
+            "pulse_shape", "Pulse shape", "The shape of the laser pulse; dirac is instantaneous.", shapes=PULSE_SHAPES
         ),
         Option(
             "pulse_width",
@@ -125,10 +102,7 @@ _GROUPS = {
             parse_time,
         ),
         Option(
-            "pulse_times",
-            "Pulse times (ns)",
-            "For a measured, ungated pulse: its sample times.",
-            _each(parse_time),
+            "pulse_times", "Pulse times (ns)", "For a measured, ungated pulse: its sample times.", _each(parse_time)
         ),
         Option(
             "pulse_profile",
@@ -151,10 +125,7 @@ _GROUPS = {
         ),
         Option("bin_gates", "Bin gates (count)", "Add this many neighbouring gates together.", parse_whole),
         Option(
-            "harmonic",
-            "Harmonic (1, 2, …)",
-            "The multiple of the fundamental frequency that is plotted.",
-            parse_whole,
+            "harmonic", "Harmonic (1, 2, …)", "The multiple of the fundamental frequency that is plotted.", parse_whole
         ),
         Option(
             "harmonics",
@@ -174,9 +145,7 @@ _GROUPS = {
             "The fundamental is 1/period or 1/record; auto takes the shorter time.",
         ),
         Option(
-            "gate_time",
-            "Gate time",
-            "Whether a gate's phase is taken at its start or centre. It only turns the plot.",
+            "gate_time", "Gate time", "Whether a gate's phase is taken at its start or centre. It only turns the plot."
         ),
     ],
     "corrections": [
@@ -205,16 +174,9 @@ _GROUPS = {
             parse_whole,
         ),
         Option(
-            "saturation",
-            "Saturation (counts)",
-            "Leave out pixels that reach this value in any gate.",
-            parse_number,
+            "saturation", "Saturation (counts)", "Leave out pixels that reach this value in any gate.", parse_number
         ),
-        Option(
-            "hot_pixels",
-            "Drop hot pixels",
-            "Leave out single pixels that are far brighter than their neighbours.",
-        ),
+        Option("hot_pixels", "Drop hot pixels", "Leave out single pixels that are far brighter than their neighbours."),
         Option(
             "exposure",
             "Exposures (relative)",
@@ -222,9 +184,7 @@ _GROUPS = {
             _word_or("file", _each(parse_number)),
         ),
         Option("reverse_gates", "Reverse gates", "For files whose delay falls from image to image."),
-        Option(
-            "bin_pixels", "Bin pixels (px)", "Add squares of this many pixels a side together.", parse_whole
-        ),
+        Option("bin_pixels", "Bin pixels (px)", "Add squares of this many pixels a side together.", parse_whole),
         Option(
             "gain",
             "Gain (counts/photon)",
@@ -237,9 +197,7 @@ _GROUPS = {
             "Leave out pixels whose sum over the gates is lower; or 'auto'.",
             _word_or("auto", parse_number),
         ),
-        Option(
-            "smoothing", "Smoothing", "Filter the phasors: by median, or by an intensity-weighted Gaussian."
-        ),
+        Option("smoothing", "Smoothing", "Filter the phasors: by median, or by an intensity-weighted Gaussian."),
         Option(
             "smoothing_radius",
             "Smoothing radius (px)",
@@ -248,13 +206,12 @@ _GROUPS = {
         ),
     ],
     "calibration": [
-        Option(
-            "reference_lifetime", "Dye lifetime (ns)", "The known lifetime of the reference dye.", parse_time
-        ),
+        Option("reference_lifetime", "Dye lifetime (ns)", "The known lifetime of the reference dye.", parse_time),
         Option(
             "instrument",
             "Instrument model",
-            "typed: the timing as given. measured: the IRF itself. fitted: offset, width and edges fitted. auto: the best available.",
+            "typed: the timing as given. measured: the IRF itself. fitted: offset, width and edges "
+            "fitted. auto: the best available.",
         ),
         Option("per_pixel", "Per pixel", "Calibrate each pixel by the same pixel of the IRF or dye."),
         Option(
@@ -283,14 +240,8 @@ _GROUPS = {
     ],
     "labels and further maps": [
         Option("min_size", "Smallest object (px)", "Remove labelled patches smaller than this.", parse_whole),
-        Option(
-            "fill_holes", "Fill holes up to (px)", "Fill unlabelled holes of up to this size.", parse_whole
-        ),
-        Option(
-            "split_objects",
-            "Split into objects",
-            "Give each connected patch a number and a table row of its own.",
-        ),
+        Option("fill_holes", "Fill holes up to (px)", "Fill unlabelled holes of up to this size.", parse_whole),
+        Option("split_objects", "Split into objects", "Give each connected patch a number and a table row of its own."),
         Option(
             "maps",
             "Further maps",
@@ -304,9 +255,7 @@ _GROUPS = {
             _each(_component),
         ),
         Option(
-            "fractions",
-            "Fractions of",
-            "Photons emitted, photons detected in the gates, or amplitudes (molecules).",
+            "fractions", "Fractions of", "Photons emitted, photons detected in the gates, or amplitudes (molecules)."
         ),
         Option(
             "fret_donor",
@@ -314,12 +263,7 @@ _GROUPS = {
             "The donor's lifetime without acceptor. Gives a trajectory and an efficiency map.",
             parse_time,
         ),
-        Option(
-            "fret_free_donor",
-            "Free donor (0 to 1)",
-            "The share of donors that have no acceptor.",
-            parse_number,
-        ),
+        Option("fret_free_donor", "Free donor (0 to 1)", "The share of donors that have no acceptor.", parse_number),
     ],
 }
 GROUPS = {title: [option.name for option in options] for title, options in _GROUPS.items()}

@@ -40,8 +40,8 @@ def spad512_text(path: Path) -> dict[str, str]:
     with reading(path), PngImagePlugin.PngImageFile(path) as image:
         check_shape(path.name, (image.height, image.width))
         # Chunks after the pixels are found only by decoding those.
-        text = dict(image.info if "Gate step size" in image.info else image.text)
-    return text if "Gate step size" in text else {}
+        chunks: Any = image.info if "Gate step size" in image.info else image.text
+    return dict(chunks) if "Gate step size" in chunks else {}
 
 
 def spad512_frames(files: Sequence[Path]) -> tuple[list[list[Path]], dict[str, Any]]:
@@ -65,12 +65,8 @@ def spad512_frames(files: Sequence[Path]) -> tuple[list[list[Path]], dict[str, A
     notes = []
     if stated and int(stated) != count:
         if [int(n) for n in re.findall(r"\d+", first.get("Software version", "0"))] > [1, 43]:
-            raise InputError(
-                f"The images in {folder} list {stated} gates, but there are {count}. Copy it again."
-            )
-        notes.append(
-            f"The images list {stated} gates and there are {count}; this software version can miscount."
-        )
+            raise InputError(f"The images in {folder} list {stated} gates, but there are {count}. Copy it again.")
+        notes.append(f"The images list {stated} gates and there are {count}; this software version can miscount.")
     timing = {
         name: parse(first[key])
         for name, key, parse in (

@@ -12,9 +12,7 @@ from .documents import document, interpreting, is_ours, read_document, settings_
 
 def settings_beside(path: Path, *, shared: bool = True) -> Path | None:
     """NAME.json or STEM.json; with `shared`, also a settings.json that serves its whole folder."""
-    candidates = [
-        path.parent / f"{name}.json" for name in (path.name, path.stem, path.name.partition(".")[0])
-    ]
+    candidates = [path.parent / f"{name}.json" for name in (path.name, path.stem, path.name.partition(".")[0])]
     candidates += [path / "settings.json"] * path.is_dir() + [path.parent / "settings.json"] * shared
     return next((file for file in candidates if file != path and file.is_file() and is_ours(file)), None)
 
@@ -38,9 +36,7 @@ def preset_folder() -> Path:
     from platformdirs import user_config_path
 
     chosen = os.environ.get("GATED_PHASOR_PRESETS")
-    return (
-        Path(chosen) if chosen else user_config_path("napari-gated-phasor", appauthor=False) / "instruments"
-    )
+    return Path(chosen) if chosen else user_config_path("napari-gated-phasor", appauthor=False) / "instruments"
 
 
 def preset_names() -> list[str]:
@@ -55,7 +51,5 @@ def save_preset(name: str, timing: dict[str, Any], overwrite: bool = False) -> N
 
 def load_preset(name: str) -> dict[str, Any]:
     if name not in preset_names():
-        raise InputError(
-            f"There is no instrument preset {name!r}. Saved ones: {', '.join(preset_names()) or 'none'}."
-        )
+        raise InputError(f"There is no instrument preset {name!r}. Saved ones: {', '.join(preset_names()) or 'none'}.")
     return read_timing(preset_folder() / f"{name}.json")[0]

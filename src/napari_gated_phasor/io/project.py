@@ -48,10 +48,7 @@ class Project:
 
     def reading(self, gate_axis: int | None = None, dataset: int = 0) -> dict[str, Any]:
         """Arguments for reading another stack: those given, else as this analysis's own was read."""
-        return {
-            "gate_axis": self.gate_axis if gate_axis is None else gate_axis,
-            "dataset": dataset or self.dataset,
-        }
+        return {"gate_axis": self.gate_axis if gate_axis is None else gate_axis, "dataset": dataset or self.dataset}
 
     def inputs(self, stack: Stack) -> Inputs:
         return Inputs(with_fallback_timing(stack, self.timing, "saved settings"), **self.companions)
@@ -69,9 +66,7 @@ def record(result: Result) -> Document:
             "frequency_mhz": result.frequency,
             "instrument_model": result.calibration.method,
             "self_calibrated": result.self_calibrated,
-            "fitted_ns": {
-                name: [getattr(result.geometry, name), sd] for name, sd in result.uncertainties.items()
-            },
+            "fitted_ns": {name: [getattr(result.geometry, name), sd] for name, sd in result.uncertainties.items()},
             "origins": result.origins,
             "corrections": result.corrections,
             "notes": result.notes,
@@ -100,8 +95,7 @@ def project_document(results: Sequence[Result], folder: Path) -> Document:
         "reference": located(inputs.reference),
         "background": background,
         "mask": array_to(first.mask),
-        "reuse_calibration": inputs.calibration is not None
-        or any(stack.path is None for stack in references),
+        "reuse_calibration": inputs.calibration is not None or any(stack.path is None for stack in references),
         "calibration": calibration_to(first.calibration),
     }
 
@@ -127,9 +121,7 @@ def load_project(path: Path, *, with_stacks: bool = True) -> Project:
     with interpreting(path):
         timing = settings_from(content.get("timing") or {}).pick(*TIMING)
         calibration = calibration_from(content["calibration"]) if content.get("calibration") else None
-        project = Project(
-            settings_from(content.get("settings") or {}), timing=timing, calibration=calibration
-        )
+        project = Project(settings_from(content.get("settings") or {}), timing=timing, calibration=calibration)
         for entry in (content.get("stacks") or ())[:1]:
             project = replace(project, gate_axis=entry.get("gate_axis"), dataset=entry.get("dataset", 0))
         references = {name: content[name] for name in ("irf", "reference") if content.get(name)}
@@ -137,8 +129,7 @@ def load_project(path: Path, *, with_stacks: bool = True) -> Project:
         if calibration and (lost or content.get("reuse_calibration")):
             project.companions["calibration"] = calibration
             project = replace(
-                project,
-                notes=tuple(f"{name} is not there, so the saved calibration is used." for name in lost),
+                project, notes=tuple(f"{name} is not there, so the saved calibration is used." for name in lost)
             )
         else:
             project.companions.update({name: opened(entry) for name, entry in references.items()})

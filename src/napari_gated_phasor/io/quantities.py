@@ -17,11 +17,7 @@ def tidy(value: float) -> float:
 
 def _split(text: str, units: dict[str, float], example: str) -> tuple[float, str]:
     match = _QUANTITY.fullmatch(text.strip().lower().replace("−", "-"))
-    if (
-        not match
-        or match[2] not in ("", *units)
-        or not math.isfinite(value := float(match[1].replace(",", ".")))
-    ):
+    if not match or match[2] not in ("", *units) or not math.isfinite(value := float(match[1].replace(",", "."))):
         raise InputError(f"{text!r} is not understood. Type it like {example}.")
     scaled = tidy(value * units[match[2]]) if match[2] else value
     if not math.isfinite(scaled):
@@ -69,8 +65,6 @@ def split_list(text: str) -> list[str]:
 def parse_gate_range(text: str) -> tuple[int | None, int | None, int | None]:
     match = re.fullmatch(r"(-?\d{1,9})?:(-?\d{1,9})?(?::(\d{1,9})?)?", text.replace(" ", ""))
     if not match:
-        raise InputError(
-            f"{text!r} is no gate range. Type it like 6:149 (149 is left out), or ::2 for every other."
-        )
+        raise InputError(f"{text!r} is no gate range. Type it like 6:149 (149 is left out), or ::2 for every other.")
     start, stop, stride = (None if part is None else int(part) for part in match.groups())
     return start, stop, stride

@@ -69,9 +69,7 @@ def absolute(path: str | os.PathLike[str]) -> Path:
 
 def _read(path: Path, gate_axis: int | None, dataset: int) -> Stack:
     if path.is_dir() or not path.exists():
-        return (
-            arrays.read_zarr(path, gate_axis, dataset) if arrays.is_zarr(path) else folder.read_folder(path)
-        )
+        return arrays.read_zarr(path, gate_axis, dataset) if arrays.is_zarr(path) else folder.read_folder(path)
     if path.stat().st_size == 0:
         raise InputError(f"{path.name} is empty. Copy it again.")
     if path.suffix.lower() == ".png":

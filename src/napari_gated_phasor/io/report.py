@@ -23,9 +23,7 @@ _STYLE = (
 
 def methods_paragraph(result: Result) -> str:
     calibration, sampling = result.calibration, result.mapper.locus.sampling
-    timing = "; ".join(
-        f"{name} {value}" for name, value in describe_timing(calibration, result.origins).items()
-    )
+    timing = "; ".join(f"{name} {value}" for name, value in describe_timing(calibration, result.origins).items())
     dye = f" The reference was a dye of {calibration.dye.lifetime:g} ns." if calibration.dye else ""
     frequencies = ", ".join(f"{frequency:.5g}" for frequency in sampling.frequencies)
     return (

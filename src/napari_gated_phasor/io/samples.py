@@ -44,9 +44,7 @@ def make_sample(key: str) -> tuple[Project, np.ndarray]:
     return Project(Settings(threshold=sample.photons / 20), (stack,), {"irf": irf}), truth
 
 
-def _stack(
-    name: str, geometry: Geometry, lifetimes: np.ndarray, photons: np.ndarray | float, seed: int
-) -> Stack:
+def _stack(name: str, geometry: Geometry, lifetimes: np.ndarray, photons: np.ndarray | float, seed: int) -> Stack:
     counts = simulate(geometry, lifetimes, photons=photons, seed=seed).astype(np.uint16)
     timing = {key: getattr(geometry, key) for key in ("period", "step", "width", "first_gate")}
     return Stack(counts, "HYX", timing, pixel_size=(80 / len(lifetimes),) * 2, name=name, format="simulated")

@@ -11,9 +11,7 @@ from typing import Any
 def cell(value: Any) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe. NaN is empty."""
     if isinstance(value, str):
-        return (
-            "'" * (value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))) + value
-        )
+        return "'" * (value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))) + value
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.8g}"
     return "" if value is None else str(value)

@@ -23,9 +23,7 @@ def read_text(path: Path, limit: int = MAX_TEXT_BYTES, *, names_matter: bool = F
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         if names_matter:
-            raise InputError(
-                f"{path.name} is in an old encoding that cannot be told. Save it as UTF-8."
-            ) from None
+            raise InputError(f"{path.name} is in an old encoding that cannot be told. Save it as UTF-8.") from None
         text = raw.decode("cp1252", errors="replace")
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:

@@ -33,9 +33,7 @@ def read_text_decay(path: Path, *_: Any) -> Stack:
             time, counts = counts, time
         if not is_axis(time):
             at = int(np.argmax(np.diff(time) <= 0))
-            raise InputError(
-                f"The times in {path.name} do not rise: {time[at + 1]:g} follows {time[at]:g}. Sort them."
-            )
+            raise InputError(f"The times in {path.name} do not rise: {time[at + 1]:g} follows {time[at]:g}. Sort them.")
         order = np.argsort(time)
         counts, facts = counts[order], _time_facts(time[order], table.header)
     if not facts and (stated := _PER_CHANNEL.search(table.header)):

@@ -28,9 +28,7 @@ class Table:
 
 
 def parse_table(text: str, name: str) -> Table:
-    lines = [
-        line.strip(" ") for line in unicodedata.normalize("NFKC", text).translate(_SPELLINGS).split("\n")
-    ]
+    lines = [line.strip(" ") for line in unicodedata.normalize("NFKC", text).translate(_SPELLINGS).split("\n")]
     filled = [
         (n, line)
         for n, line in enumerate(lines, 1)
@@ -44,11 +42,7 @@ def parse_table(text: str, name: str) -> Table:
     pairs = readings[_SEPARATORS.index(",")][0]
     if len(rows[0][1]) == 1 and len(pairs) == len(rows) and len(pairs[0][1]) > 1:
         halves = _numbers(pairs, name)
-        if (
-            len(halves) > 2
-            or any("." in cell for _, cells in pairs for cell in cells)
-            or any(map(is_axis, halves))
-        ):
+        if len(halves) > 2 or any("." in cell for _, cells in pairs for cell in cells) or any(map(is_axis, halves)):
             rows, separator = pairs, ","
     _require_whole(filled, rows, separator, name)
     return Table("\n".join(lines[: rows[0][0] - 1]), _numbers(rows, name))
@@ -62,9 +56,7 @@ def is_axis(column: np.ndarray) -> bool:
 def _split(line: str, separator: str) -> list[str]:
     try:
         parts = (
-            line.split()
-            if separator == " "
-            else next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            line.split() if separator == " " else next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         )
     except csv.Error:
         return [line]
@@ -116,10 +108,8 @@ def _require_whole(lines: list[tuple[int, str]], rows: list[Row], separator: str
 def _numbers(rows: list[Row], name: str) -> np.ndarray:
     cells = [(number, cell) for number, row in rows for cell in row]
     # A mark that cannot be grouping thousands is a decimal mark.
-    decimal = {
-        mark for _, cell in cells if not _GROUPED[mark := "." if cell.rfind(".") > cell.rfind(",") else ","].fullmatch(cell)
-        if mark in cell
-    }  # fmt: skip
+    last_marks = ((max(".,", key=cell.rfind), cell) for _, cell in cells)
+    decimal = {mark for mark, cell in last_marks if mark in cell and not _GROUPED[mark].fullmatch(cell)}
     marked = [(number, cell) for number, cell in cells if "." in cell or "," in cell]
     if len(decimal) > 1:
         raise InputError(f"{name} uses both points and commas as decimal marks. Save it with one of them.")

@@ -29,9 +29,7 @@ def opened(path: Path) -> Iterator[tifffile.TiffFile]:
         if record.thread != thread:
             return True
         message = record.getMessage()
-        if record.levelno >= logging.ERROR or any(
-            word in message for word in ("missing", "offset", "failed to")
-        ):
+        if record.levelno >= logging.ERROR or any(word in message for word in ("missing", "offset", "failed to")):
             complaints.append(message)
         return False
 
@@ -50,9 +48,9 @@ def states_gates(path: Path) -> bool:
     """Whether the metadata say that this is lifetime data."""
     with tifffile.TiffFile(path) as tiff:
         xml = tiff.ome_metadata or ""
-    return any(
-        mark in xml for mark in ('Type="lifetime"', "Type='lifetime'", "Fast_Delay_Box")
-    ) or is_imspector_tcspc(xml)
+    return any(mark in xml for mark in ('Type="lifetime"', "Type='lifetime'", "Fast_Delay_Box")) or is_imspector_tcspc(
+        xml
+    )
 
 
 def read_tiff(path: Path, gate_axis: int | None, dataset: int) -> Stack:
@@ -71,17 +69,10 @@ def read_tiff(path: Path, gate_axis: int | None, dataset: int) -> Stack:
             and all(len(series.pages) == 1 and series.ndim == 2 for series in all_series)
         )
         if not paged and dataset >= len(all_series):
-            raise InputError(
-                f"{path.name} has {len(all_series)} datasets, counted from 0; there is no {dataset}."
-            )
+            raise InputError(f"{path.name} has {len(all_series)} datasets, counted from 0; there is no {dataset}.")
         series = all_series[0 if paged else dataset]
         first = series.keyframe
-        if (
-            first.samplesperpixel > 1
-            and first.planarconfig == 1
-            and first.photometric != 1
-            and gate_axis is None
-        ):
+        if first.samplesperpixel > 1 and first.planarconfig == 1 and first.photometric != 1 and gate_axis is None:
             raise colour_error(path)
         if len(all_series) > 1 and (paged or series.kind == "generic"):
             for other in all_series:
@@ -106,9 +97,7 @@ def read_tiff(path: Path, gate_axis: int | None, dataset: int) -> Stack:
         elif tiff.is_imagej:
             facts = {"format": "ImageJ TIFF", "pixel_size": _imagej_pixel_size(tiff)}
         if len(all_series) > 1 and not paged:
-            facts["notes"] = (
-                f"{path.name} holds {len(all_series)} datasets; this is number {dataset} (--dataset).",
-            )
+            facts["notes"] = (f"{path.name} holds {len(all_series)} datasets; this is number {dataset} (--dataset).",)
     if gate_axis is not None and "H" in axes and gate_axis % len(axes) != axes.index("H"):
         facts |= {"timing": {}, "delay": None}
     if axes.endswith("S") and gate_axis is None:
@@ -132,9 +121,7 @@ def _pages(path: Path, pages: list[Any], shape: tuple[int, ...], first: Any) -> 
     for number, page in enumerate(pages):
         ends = [] if page is None else np.add(page.dataoffsets, page.databytecounts)
         if len(ends) == 0 or max(ends) > page.parent.filehandle.size:
-            raise InputError(
-                f"{path.name} is cut off: image {number + 1} of {len(pages)} is missing. Copy it again."
-            )
+            raise InputError(f"{path.name} is cut off: image {number + 1} of {len(pages)} is missing. Copy it again.")
         places.append((page.parent.filehandle.path, page.offset))
 
     def load(number: int, _: slice) -> np.ndarray:
@@ -158,9 +145,7 @@ def image_header(path: Path) -> tuple[tuple[int, ...], np.dtype]:
         if page.samplesperpixel > 1:
             raise colour_error(path)
         if pages > 1:
-            raise InputError(
-                f"{path.name} holds {pages} images, so its folder is no stack. Open the file itself."
-            )
+            raise InputError(f"{path.name} holds {pages} images, so its folder is no stack. Open the file itself.")
         if max(np.add(page.dataoffsets, page.databytecounts)) > tiff.filehandle.size:
             raise InputError(f"{path.name} is cut off. Copy it again.")
         return page.shape, page.dtype

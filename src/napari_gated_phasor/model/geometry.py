@@ -93,18 +93,14 @@ class Geometry:
         if np.any(np.diff(starts) <= 0):
             raise InputError("The gate starts must rise from each gate to the next. Sort the gates by delay.")
         if self.gates not in (0, len(starts)):
-            raise InputError(
-                f"There are {len(starts)} gate starts for {self.gates} gates. Give one per gate."
-            )
+            raise InputError(f"There are {len(starts)} gate starts for {self.gates} gates. Give one per gate.")
         self._set("gates", len(starts))
         self._set("first_gate", starts[0])
         self._set("step", (starts[-1] - starts[0]) / (len(starts) - 1))
 
     def _check_timing(self) -> None:
         if _finite("gates", self.gates) % 1 or not 2 <= self.gates <= MAX_GATES:
-            raise InputError(
-                f"The number of gates must be a whole number from 2 to {MAX_GATES}, not {self.gates}."
-            )
+            raise InputError(f"The number of gates must be a whole number from 2 to {MAX_GATES}, not {self.gates}.")
         self._set("gates", int(self.gates))
         for name in ("period", "step", "width"):
             if getattr(self, name) <= 0:
@@ -122,9 +118,7 @@ class Geometry:
                 raise InputError(f"The {name} {getattr(self, name)!r} is not one of {', '.join(choices)}.")
         for name in ("rise", "fall", "pulse_width"):
             if not 0 <= getattr(self, name) <= self.period:
-                raise InputError(
-                    f"The {name} must lie between 0 and the period, not {getattr(self, name):g} ns."
-                )
+                raise InputError(f"The {name} must lie between 0 and the period, not {getattr(self, name):g} ns.")
         if self.gate_shape == "logistic" and min(self.rise, self.fall) == 0:
             raise InputError("A logistic gate needs a rise and a fall time above 0 ns.")
         if self.gate_shape != "logistic" and (self.rise or self.fall):
@@ -132,15 +126,11 @@ class Geometry:
         if self.gate_shape == "profile" and not (self.gate_profile and sum(self.gate_profile) > 0):
             raise InputError("The gate shape 'profile' needs a gate profile with values above 0.")
         if (self.pulse_shape in ("exponential", "gaussian")) != (self.pulse_width > 0):
-            raise InputError(
-                "Exponential and Gaussian pulses, and only these, take a pulse width above 0 ns."
-            )
+            raise InputError("Exponential and Gaussian pulses, and only these, take a pulse width above 0 ns.")
         if self.pulse_shape == "measured":
             times, profile = self.pulse_times or (), self.pulse_profile or ()
             if len(times) != len(profile) or sum(profile) <= 0 or np.any(np.diff(times) <= 0):
-                raise InputError(
-                    "A measured pulse needs rising times, and a profile with one count for each."
-                )
+                raise InputError("A measured pulse needs rising times, and a profile with one count for each.")
 
 
 def _finite(name: str, value: Any) -> float:

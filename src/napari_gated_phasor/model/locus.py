@@ -128,9 +128,7 @@ class Locus:
             "L∞ continuous, ungated": continuous,
             "L[W] continuous, gated": continuous * np.sinc(width / period) * np.exp(-0.5j * omega * width),
             "LN discrete, ungated": self._arc(lifetimes),
-            "LN[W] discrete, gated": sepl(
-                Geometry(period, gates, period / gates, width, offset=0), lifetimes
-            ),
+            "LN[W] discrete, gated": sepl(Geometry(period, gates, period / gates, width, offset=0), lifetimes),
         }
 
     def case(self) -> str:
@@ -140,9 +138,7 @@ class Locus:
         along = np.concatenate([[0], np.cumsum(np.abs(np.diff(curve)))])
         if along[-1] < 1e-9:
             return "general"
-        points = curve[
-            np.unique(np.searchsorted(along, np.linspace(0, along[-1], 80)).clip(max=curve.size - 1))
-        ]
+        points = curve[np.unique(np.searchsorted(along, np.linspace(0, along[-1], 80)).clip(max=curve.size - 1))]
         design = np.column_stack([2 * points.real, 2 * points.imag, np.ones(points.size)])
         g, s, constant = np.linalg.lstsq(design, np.abs(points) ** 2)[0]
         centre, radius = complex(g, s), np.sqrt(constant + g * g + s * s)

@@ -63,6 +63,4 @@ def noise_covariance(sampling: Sampling, fractions: np.ndarray, noise: Noise, to
     common = 0.0
     if noise.background_samples:
         common = float(noise.variance(np.zeros(len(sampling.gates))).mean()) / noise.background_samples
-    return phasor_covariance(
-        sampling, fractions, noise.variance(fractions * total) / total**2, common / total**2
-    )
+    return phasor_covariance(sampling, fractions, noise.variance(fractions * total) / total**2, common / total**2)

@@ -116,8 +116,7 @@ def _measured_pulse(geometry: Geometry) -> tuple[CubicSpline, Curve, Curve]:
         spline,
         lambda t: first(np.clip(t, start, end), extrapolate=True),
         lambda t: (
-            second(np.clip(t, start, end), extrapolate=True)
-            + first(end, extrapolate=True) * np.maximum(t - end, 0)
+            second(np.clip(t, start, end), extrapolate=True) + first(end, extrapolate=True) * np.maximum(t - end, 0)
         ),
     )
 

@@ -52,9 +52,7 @@ def pixel_decays(plane: Any, corrections: Corrections, gates: np.ndarray, mask: 
     return np.concatenate(over_blocks(plane, gather), axis=1, dtype=float).T
 
 
-def summed_halves(
-    plane: Any, corrections: Corrections, gates: np.ndarray, mask: np.ndarray
-) -> tuple[np.ndarray, int]:
+def summed_halves(plane: Any, corrections: Corrections, gates: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, int]:
     """The summed decays (2, gates) of alternate usable pixels under a mask, and how many there are."""
 
     def add(block: np.ndarray, rows: slice) -> tuple[np.ndarray, int]:

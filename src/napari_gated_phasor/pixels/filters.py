@@ -14,9 +14,7 @@ def median(image: np.ndarray, size: int = 3) -> np.ndarray:
     real, stride = image.real.dtype, 2 if image.dtype.kind == "c" else 1
     source, target = image.view(real), result.view(real)
     rows = max(1, 250_000 // image.shape[1])
-    in_parallel(
-        lambda a, b: _median_rows(source, target, a, b, size // 2, stride), len(image), rows, "Smoothing"
-    )
+    in_parallel(lambda a, b: _median_rows(source, target, a, b, size // 2, stride), len(image), rows, "Smoothing")
     return result
 
 
@@ -72,9 +70,7 @@ def _median_rows(image: np.ndarray, out: np.ndarray, top: int, bottom: int, radi
                 continue
             count = 0
             for j in range(max(y - radius, 0), min(y + radius + 1, height)):
-                for i in range(
-                    max(x - radius * stride, x % stride), min(x + radius * stride + 1, width), stride
-                ):
+                for i in range(max(x - radius * stride, x % stride), min(x + radius * stride + 1, width), stride):
                     value, place = image[j, i], count
                     if not np.isnan(value):
                         while place > 0 and window[place - 1] > value:

@@ -24,13 +24,7 @@ def shades(image: np.ndarray) -> np.ndarray:
 
 @njit(nogil=True, cache=True)
 def _accumulate(
-    image: np.ndarray,
-    phasors: np.ndarray,
-    weights: np.ndarray,
-    left: float,
-    right: float,
-    bottom: float,
-    top: float,
+    image: np.ndarray, phasors: np.ndarray, weights: np.ndarray, left: float, right: float, bottom: float, top: float
 ) -> None:
     rows, columns = image.shape
     across, up = columns / (right - left), rows / (top - bottom)

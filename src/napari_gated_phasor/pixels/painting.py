@@ -10,19 +10,13 @@ _STRIPS = 256
 
 
 def paint_ellipse(
-    labels: np.ndarray,
-    phasors: np.ndarray,
-    label: int,
-    centre: complex,
-    radii: tuple[float, float],
-    angle: float,
+    labels: np.ndarray, phasors: np.ndarray, label: int, centre: complex, radii: tuple[float, float], angle: float
 ) -> None:
     """Set `labels` where `phasors` are inside. Both arrays are contiguous; the angle is in radians."""
     pairs, flat = _pairs(phasors), labels.reshape(-1)
     cos, sin = np.cos(angle), np.sin(angle)
     shape = np.array(
-        [centre.real, centre.imag, cos / radii[0], sin / radii[0], -sin / radii[1], cos / radii[1]],
-        pairs.dtype,
+        [centre.real, centre.imag, cos / radii[0], sin / radii[0], -sin / radii[1], cos / radii[1]], pairs.dtype
     )
     in_parallel(lambda a, b: _ellipse(flat[a:b], pairs[2 * a : 2 * b], label, shape), flat.size, _CHUNK)
 
@@ -41,9 +35,7 @@ def paint_polygon(labels: np.ndarray, phasors: np.ndarray, label: int, vertices:
     # Each horizontal strip lists the few edges that reach into it.
     scale = _STRIPS / (box[3] - box[2])
     strips = np.arange(_STRIPS + 1)[:, None]
-    strip, edge = np.nonzero(
-        (np.floor((low - box[2]) * scale) <= strips) & (strips <= (high - box[2]) * scale)
-    )
+    strip, edge = np.nonzero((np.floor((low - box[2]) * scale) <= strips) & (strips <= (high - box[2]) * scale))
     tables = box, scale, np.searchsorted(strip, np.arange(_STRIPS + 2)), edges[edge]
     pairs, flat = _pairs(phasors), labels.reshape(-1)
     in_parallel(lambda a, b: _polygon(flat[a:b], pairs[2 * a : 2 * b], label, *tables), flat.size, _CHUNK)

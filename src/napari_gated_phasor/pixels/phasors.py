@@ -1,5 +1,6 @@
 """Per-pixel phasors (Eq. 88), in one pass over the stack in its own data type."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,25 +47,19 @@ def plane_phasors(plane: Any, sampling: Sampling, corrections: Corrections, binn
             part = slice(first + start, first + stop)
             kernel(data, where, matrix, start, total.reshape(-1)[part], image.reshape(-1)[part].view(real))
 
-    def corrected(block: np.ndarray, rows: slice, top: int) -> None:
+    def corrected(top: int, block: np.ndarray, rows: slice) -> None:
         rows = slice(top + rows.start, top + rows.stop)
         counts = _binned(corrections.counts(block, gates, rows), binning).reshape(gates.size, -1)
-        project(
-            _gates_first, counts, np.arange(gates.size), rows.start // binning * shape[1], 0, counts.shape[1]
-        )
+        project(_gates_first, counts, np.arange(gates.size), rows.start // binning * shape[1], 0, counts.shape[1])
 
     stored = corrections.stored(gates, plane.shape[0])
+    task = max(1, _VALUES_PER_TASK // gates.size // _TILE) * _TILE
     for top, band in bands(plane, binning):
         direct = None if corrections.changes_values or binning > 1 else _direct(band, stored)
         if direct is None:
-            over_blocks(band, lambda block, rows, top=top: corrected(block, rows, top), binning)  # type: ignore[misc]
+            over_blocks(band, partial(corrected, top), binning)
         else:
-            in_parallel(
-                lambda start, stop, how=(*direct, stored, top * shape[1]): project(*how, start, stop),  # type: ignore[misc]
-                band[0].size,
-                max(1, _VALUES_PER_TASK // gates.size // _TILE) * _TILE,
-                "Computing phasors",
-            )
+            in_parallel(partial(project, *direct, stored, top * shape[1]), band[0].size, task, "Computing phasors")
     return Phasors(intensity, norm, harmonics)
 
 

@@ -1,7 +1,9 @@
 """Reading every pixel off a tabulated curve: value, standard deviation and misfit."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -12,14 +14,28 @@ from .work import in_parallel
 
 _CELLS = 96
 _LONGEST_STRIDE = 24.0
+_TILE = 512
+_KERNEL = {"nogil": True, "cache": True, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
 
 
-class Reading(NamedTuple):
+class Reading:
     """Float32 arrays, NaN where no point of the curve explains the phasor."""
 
-    value: np.ndarray
-    sd: np.ndarray
-    misfit: np.ndarray  # standard deviations off the curve
+    def __init__(self, value: np.ndarray, spread: Callable[[], tuple[np.ndarray, np.ndarray]]) -> None:
+        self.value = value
+        self._spread = cache(spread)  # worked out when first asked for
+
+    @property
+    def sd(self) -> np.ndarray:
+        return self._spread()[0]
+
+    @property
+    def misfit(self) -> np.ndarray:
+        """In standard deviations off the curve."""
+        return self._spread()[1]
+
+    def without_spread(self) -> "Reading":
+        return Reading(self.value, lambda: (np.full_like(self.value, np.nan),) * 2)
 
 
 class Readout:
@@ -51,21 +67,27 @@ class Readout:
         `brightness` is what one detector pixel saw, where that differs: it sets how much background and
         pile-up matter.
         """
-        flat = [np.ascontiguousarray(z).reshape(-1) for z in harmonics]
-        real = flat[0].real.dtype
-        photons = np.ascontiguousarray(counts, real).reshape(-1)
-        level = photons if brightness is None else np.ascontiguousarray(brightness, real).reshape(-1)
-        out = [np.empty(photons.size, np.float32) for _ in Reading._fields]
-        turn = np.asarray(factors, complex)
-        tables = self._starts, self._score, self.curve.points, self.curve.values, self._variance, self._form
+        flat, turn = [np.ascontiguousarray(z).reshape(-1) for z in harmonics], np.asarray(factors, complex)
+        real, shape = flat[0].real.dtype, np.shape(counts)
 
-        def work(start: int, stop: int) -> None:
-            phasors = tuple(z[start:stop] for z in flat)
-            parts = (array[start:stop] for array in (photons, level, *out))
-            _read(phasors, turn, self._grid, self._levels, *tables, *parts)
+        def over_pixels(kernel: Any, tables: tuple, *images: np.ndarray) -> None:
+            def work(start: int, stop: int) -> None:
+                kernel(tuple(z[start:stop] for z in flat), turn, *tables, *(image[start:stop] for image in images))
 
-        in_parallel(work, photons.size, 131_072, "Reading lifetimes")
-        return Reading(*(array.reshape(np.shape(counts)) for array in out))
+            in_parallel(work, flat[0].size, 131_072, "Reading lifetimes")
+
+        place, value = np.empty(flat[0].size, np.float32), np.empty(flat[0].size, np.float32)
+        over_pixels(_locate, (self._grid, self._starts, self._score, self.curve.values), place, value)
+
+        def spread() -> tuple[np.ndarray, np.ndarray]:
+            photons = np.ascontiguousarray(counts, real).reshape(-1)
+            level = photons if brightness is None else np.ascontiguousarray(brightness, real).reshape(-1)
+            sd, misfit = np.empty_like(value), np.empty_like(value)
+            tables = self._levels, self.curve.points, self._variance, self._form
+            over_pixels(_spread, tables, place, photons, level, sd, misfit)
+            return sd.reshape(shape), misfit.reshape(shape)
+
+        return Reading(value.reshape(shape), spread)
 
 
 def _brightness_levels(noise: Noise, gates: int) -> np.ndarray:
@@ -102,58 +124,107 @@ def _nearest_nodes(points: np.ndarray, metric: np.ndarray, grid: tuple) -> np.nd
     return starts
 
 
-@njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract", "reassoc", "arcp"})
-def _read(
+@njit(inline="always")
+def _way(score: np.ndarray, node: int, z: np.ndarray, i: int, n: int) -> float:
+    """How many nodes further along pixel i's answer lies, as seen from this node."""
+    way = score[np.uintp(node), n]
+    for j in range(n):
+        way += score[np.uintp(node), j] * z[j, i]
+    return way
+
+
+@njit(inline="always")
+def _stride(way: float) -> float:
+    return min(way, _LONGEST_STRIDE) if way > -_LONGEST_STRIDE else -_LONGEST_STRIDE
+
+
+@njit(**_KERNEL)
+def _locate(
     phasors: tuple,
     factors: np.ndarray,
     grid: tuple,
-    levels: tuple,
     starts: np.ndarray,
     score: np.ndarray,
-    points: np.ndarray,
     values: np.ndarray,
+    place: np.ndarray,
+    value: np.ndarray,
+) -> None:
+    """Finds where the weighted distance along the curve changes sign.
+
+    Two scoring steps bracket nearly every pixel. They run as loops of their own, without branches, so
+    that the processor overlaps many pixels' table look-ups. The rest are then searched one by one.
+    """
+    n, nodes = 2 * len(phasors), values.size
+    z, at = np.empty((n, _TILE)), np.empty(_TILE, np.int32)
+    for first in range(0, place.size, _TILE):
+        size, places, found = min(_TILE, place.size - first), place[first:], value[first:]
+        for h in range(len(phasors)):
+            part, factor, g, s = phasors[h][first:], factors[h], z[2 * h], z[2 * h + 1]
+            for i in range(size):
+                g[i] = part[i].real * factor.real - part[i].imag * factor.imag
+                s[i] = part[i].real * factor.imag + part[i].imag * factor.real
+        for i in range(size):
+            x, y = (z[0, i] - grid[0]) * grid[2], (z[1, i] - grid[1]) * grid[2]
+            column = np.int32(min(x, _CELLS - 1.0) if x > 0 else 0.0)
+            row = np.int32(min(y, _CELLS - 1.0) if y > 0 else 0.0)
+            at[i] = starts[np.uintp(row), np.uintp(column)]
+        for _ in range(2):
+            for i in range(size):
+                at[i] = min(max(int(at[i] + _stride(_way(score, at[i], z, i, n))), 0), nodes - 2)
+        for i in range(size):
+            low = int(at[i]) + 0  # a full-width integer for numba
+            ahead, behind = _way(score, low, z, i, n), _way(score, low + 1, z, i, n)
+            if not (ahead > 0) & (behind <= 0):
+                node, low, high = low, -1, nodes
+                while high - low > 1 and abs(z[0, i]) + abs(z[1, i]) < np.inf:
+                    way = _way(score, node, z, i, n)
+                    if way > 0:
+                        low, ahead = node, way
+                    else:
+                        high, behind = node, way
+                    node = min(max(int(node + _stride(way)), low + 1), high - 1)
+                if low < 0 or high == nodes:
+                    places[i] = found[i] = np.nan
+                    continue
+            t, below = ahead / (ahead - behind), values[np.uintp(low)]
+            places[i] = low + t
+            found[i] = below + t * (values[np.uintp(low + 1)] - below)
+
+
+@njit(**_KERNEL)
+def _spread(
+    phasors: tuple,
+    factors: np.ndarray,
+    levels: tuple,
+    points: np.ndarray,
     variance: np.ndarray,
     form: np.ndarray,
+    place: np.ndarray,
     photons: np.ndarray,
     brightness: np.ndarray,
-    value: np.ndarray,
     sd: np.ndarray,
     misfit: np.ndarray,
 ) -> None:
-    """Finds where the weighted distance along the curve changes sign, by scoring inside a bracket."""
-    n, nodes, top_level = 2 * len(phasors), values.size, len(variance) - 1
+    """Interpolates the noise tables between nodes and between levels of brightness."""
+    n, top_level = 2 * len(phasors), len(variance) - 1
     z = np.empty(n)
-    for i in range(photons.size):
+    for i in range(place.size):
+        if np.isnan(place[i]):
+            sd[i] = misfit[i] = np.nan
+            continue
+        low = min(int(place[i]), len(points) - 2)
+        high, t = low + 1, place[i] - low
         for h in range(len(phasors)):
             turned = phasors[h][i] * factors[h]
             z[2 * h], z[2 * h + 1] = turned.real, turned.imag
-        low, high, ahead, behind = -1, nodes, 0.0, 0.0
-        if abs(z[0]) + abs(z[1]) < 1e30:
-            column = int(min(max((z[0] - grid[0]) * grid[2], 0.0), _CELLS - 1.0))
-            k = int(starts[int(min(max((z[1] - grid[1]) * grid[2], 0.0), _CELLS - 1.0)), column])
-            while high - low > 1:
-                way = score[k, n]
-                for j in range(n):
-                    way += score[k, j] * z[j]
-                if way > 0:
-                    low, ahead = k, way
-                else:
-                    high, behind = k, way
-                stride = min(way, _LONGEST_STRIDE) if way > -_LONGEST_STRIDE else -_LONGEST_STRIDE
-                k = min(max(int(k + stride), low + 1), high - 1)
-        if low < 0 or high == nodes:
-            value[i] = sd[i] = misfit[i] = np.nan
-            continue
-        t = ahead / (ahead - behind)
-        value[i] = values[low] + t * (values[high] - values[low])
         for j in range(n):
             z[j] -= points[low, j] + t * (points[high, j] - points[low, j])
         level, u = 0, 0.0
         if top_level > 0:
-            place = (math.log(max(1e-30, brightness[i])) - levels[0]) / levels[1]
-            place = min(place, top_level) if place > 0 else 0.0
-            level = min(int(place), top_level - 1)
-            u = place - level
+            rung = (math.log(max(1e-30, brightness[i])) - levels[0]) / levels[1]
+            rung = min(rung, top_level) if rung > 0 else 0.0
+            level = min(int(rung), top_level - 1)
+            u = rung - level
         upper = min(level + 1, top_level)
         dim = variance[level, low] + t * (variance[level, high] - variance[level, low])
         bright = variance[upper, low] + t * (variance[upper, high] - variance[upper, low])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..io.read import absolute, is_gated, read_stack
-from ..widgets.launch import open_dock_soon
+from ..widgets.launch import open_dock_soon, without_freezing
 from ..widgets.layer_data import stack_layer
 
 
@@ -17,6 +17,6 @@ def _listed(path: str | list[str]) -> list[str]:
 
 
 def _read(path: str | list[str]) -> list[Any]:
-    layers = [stack_layer(read_stack(each)) for each in _listed(path)]
+    layers = without_freezing(lambda: [stack_layer(read_stack(each)) for each in _listed(path)])
     open_dock_soon()
     return layers

@@ -3,12 +3,12 @@
 from typing import Any
 
 from ..io.samples import make_sample
-from ..widgets.launch import open_dock_soon
+from ..widgets.launch import open_dock_soon, without_freezing
 from ..widgets.layer_data import stack_layer
 
 
 def _layers(key: str) -> list[Any]:
-    project = make_sample(key)[0]
+    project = without_freezing(lambda: make_sample(key))[0]
     open_dock_soon()
     return [stack_layer(project.stacks[0], project)]
 

@@ -26,11 +26,7 @@ class Message(NamedTuple):
 def messages(state: State) -> list[Message]:
     found = []
     if (error := state.error) is not None:
-        text = (
-            str(error)
-            if isinstance(error, InputError)
-            else f"Unexpected error, nothing was changed: {error!r}"
-        )
+        text = str(error) if isinstance(error, InputError) else f"Unexpected error, nothing was changed: {error!r}"
         text = re.sub(r" \(--[^)]*\)", "", text)  # the flags of the command line mean nothing here
         stale = state.results and not state.up_to_date
         found.append(
@@ -43,16 +39,11 @@ def messages(state: State) -> list[Message]:
     if state.notice:
         found.append(Message("notice", state.notice, "OK", partial(state.tell, "")))
     hints = [
-        Message("warning", text, *(("Apply", partial(state.change, **changes)) if changes else ()))  # type: ignore[arg-type]
+        Message("warning", text, *(("Apply", partial(state.change, **changes)) if changes else ()))
         for text, changes in state.hints
     ]
     failed = [Message("warning", state.check.verdict)] if state.check and not state.check.ok else []
-    return [
-        *found,
-        *(hint for hint in hints if hint.action),
-        *failed,
-        *(hint for hint in hints if not hint.action),
-    ]
+    return [*found, *(hint for hint in hints if hint.action), *failed, *(hint for hint in hints if not hint.action)]
 
 
 class Banner(QFrame):

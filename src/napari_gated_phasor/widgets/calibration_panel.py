@@ -29,27 +29,15 @@ class CalibrationPanel(Panel):
         return [
             labelled(
                 [
-                    (
-                        "IRF",
-                        self.picker("irf"),
-                        "Scattered or reflected laser light, as a stack or a text file.",
-                    ),
-                    (
-                        "Dye",
-                        self.picker("reference"),
-                        "A dye of one known lifetime, recorded like the stack.",
-                    ),
+                    ("IRF", self.picker("irf"), "Scattered or reflected laser light, as a stack or a text file."),
+                    ("Dye", self.picker("reference"), "A dye of one known lifetime, recorded like the stack."),
                 ]
             ),
             form("reference_lifetime", "instrument"),
             row(
+                self.button("Check…", "See the model against the reference, with a verdict.", self._open_check),
                 self.button(
-                    "Check…", "See the model against the reference, with a verdict.", self._open_check
-                ),
-                self.button(
-                    "Fit instrument",
-                    "Fit offset, width and edges to the IRF, the dye or the stack.",
-                    self._fit,
+                    "Fit instrument", "Fit offset, width and edges to the IRF, the dye or the stack.", self._fit
                 ),
                 self.button("Save…", "Save this calibration for other stacks.", self._save),
                 self.button("Load…", "Use a saved calibration. Choosing 'none' as IRF drops it.", self._load),
@@ -85,7 +73,8 @@ class CalibrationPanel(Panel):
                 if "±" in text
             ]
             lines.append(
-                f"Using {METHODS[result.calibration.method]}{saved}{': ' * bool(fitted)}{', '.join(fitted).replace(' (fitted)', '')}."
+                "Using "
+                f"{METHODS[result.calibration.method]}{saved}{': ' * bool(fitted)}{', '.join(fitted).replace(' (fitted)', '')}."
             )
             lines.append(self.state.check.verdict if self.state.check else "Checking…")
         self.status.setText("\n".join(lines))

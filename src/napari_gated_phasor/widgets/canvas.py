@@ -37,9 +37,7 @@ class Canvas(pg.ViewBox):
     def _under(self, at: complex) -> Selection | None:
         locus = self._state.locus
         shown = [s for s in self._state.settings.selections if s.visible][::-1]
-        return next(
-            (s for s in shown if locus and gestures.touches(s, at, locus, _REACH * self._pixel)), None
-        )
+        return next((s for s in shown if locus and gestures.touches(s, at, locus, _REACH * self._pixel)), None)
 
     def _begin(self, at: complex, always_new: bool) -> None:
         state, tool = self._state, str(self._state.view["tool"])
@@ -66,8 +64,7 @@ class Canvas(pg.ViewBox):
             self._gesture = None
             if left and axis is None:
                 self._begin(
-                    self.place(event.buttonDownScenePos()),
-                    bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier),
+                    self.place(event.buttonDownScenePos()), bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
                 )
         event.accept()
         if self._gesture is None:
@@ -113,6 +110,4 @@ class Canvas(pg.ViewBox):
         corners, self.corners, self._label = self.corners, [], None
         self.corners_changed.emit()
         if keep and len(corners) > 2:
-            self._state.attempt(
-                lambda: self._show(Selection("polygon", vertices=tuple(map(point, corners))), True)
-            )
+            self._state.attempt(lambda: self._show(Selection("polygon", vertices=tuple(map(point, corners))), True))

@@ -60,9 +60,7 @@ class Chart(pg.PlotWidget):
         return self.line(z.real, z.imag, color, width, **pen)
 
     def line(self, x: np.ndarray, y: np.ndarray, color: Any, width: float = 1.5, **pen: Any) -> Any:
-        item = pg.PlotDataItem(
-            x, y, pen=pg.mkPen(color, width=width, **pen), connect="finite", antialias=True
-        )
+        item = pg.PlotDataItem(x, y, pen=pg.mkPen(color, width=width, **pen), connect="finite", antialias=True)
         self.addItem(item)
         return item
 
@@ -100,9 +98,7 @@ class Chart(pg.PlotWidget):
         items.append(self.dots(points.real, points.imag, color, 5))
         for lifetime, point, outward in marks:
             label = pg.TextItem(
-                scene.tick_text(lifetime),
-                color=color,
-                anchor=(0.5 - 0.62 * outward.real, 0.5 + 0.55 * outward.imag),
+                scene.tick_text(lifetime), color=color, anchor=(0.5 - 0.62 * outward.real, 0.5 + 0.55 * outward.imag)
             )
             label.setPos(point.real, point.imag)
             self.addItem(label, ignoreBounds=True)
@@ -121,9 +117,7 @@ class Chart(pg.PlotWidget):
             self.plot(times, floor + 0.8 * gate / len(gates), pen=None, fillLevel=floor, brush=shade)
         self.line(times, sliding_signal(locus, typical_lifetime(locus), times), ORANGE)
         self.getAxis("left").setTicks([[]])
-        self.getAxis("left").setLabel(
-            f"{len(gates)} of {len(locus.sampling.gates)} gates", color=self.colors.text
-        )
+        self.getAxis("left").setLabel(f"{len(gates)} of {len(locus.sampling.gates)} gates", color=self.colors.text)
         self.getAxis("bottom").setLabel(
             f"time (ns), with a gated {typical_lifetime(locus):g} ns decay", color=self.colors.text
         )

@@ -20,17 +20,11 @@ class CheckView(QDialog):
         self.verdict = text_label()
         self._keys: list[tuple[Chart, list[Any]]] = []
         self._charts = {
-            "phasor": phasor_chart(
-                "The reference's pixels should fill the ellipse round their expected point."
-            ),
+            "phasor": phasor_chart("The reference's pixels should fill the ellipse round their expected point."),
             "zoom": phasor_chart("The same, magnified."),
-            "decay": Chart(
-                "gate start (ns)", "signal (% of peak)", "The measured decay, and the instrument model's."
-            ),
+            "decay": Chart("gate start (ns)", "signal (% of peak)", "The measured decay, and the instrument model's."),
             "residuals": Chart(
-                "gate start (ns)",
-                "residual (% of peak)",
-                "Measured less modelled. It should look like noise.",
+                "gate start (ns)", "residual (% of peak)", "Measured less modelled. It should look like noise."
             ),
             "gates": gates_chart(),
             "error": error_chart(),
@@ -74,7 +68,7 @@ class CheckView(QDialog):
         if near.size > 1:
             (left, right), (bottom, top) = (np.percentile(part, [1, 99]) for part in (near.real, near.imag))
             margin = 0.4 * max(right - left, top - bottom) + 1e-5
-            bounds = left - margin, right + margin, bottom - margin, top + margin
+            bounds = left - margin, right + margin, bottom - margin, top + 2 * margin
         charts["zoom"].show_bounds(bounds)
         key = (
             [("reference pixels", BLUE), ("expected, with 95 % shot noise", ORANGE)]
@@ -87,9 +81,7 @@ class CheckView(QDialog):
         charts["decay"].dots(decay.starts, decay.counts * scale, BLUE, 6)
         charts["decay"].line(decay.starts, check.model * scale, ORANGE)
         charts["decay"].setYRange(min(decay.counts.min() * scale, 0), 120)
-        self._keys.append(
-            (charts["decay"], charts["decay"].caption([(check.subject, BLUE), ("model", ORANGE)]))
-        )
+        self._keys.append((charts["decay"], charts["decay"].caption([(check.subject, BLUE), ("model", ORANGE)])))
         charts["residuals"].line(decay.starts, 0 * decay.starts, colors.faint, 1)
         charts["residuals"].line(decay.starts, check.residuals, BLUE)
         charts["gates"].draw_gates(result.mapper.locus, result.calibration.nominal)

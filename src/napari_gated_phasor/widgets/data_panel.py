@@ -12,11 +12,7 @@ from .view import folded, text_label
 class DataPanel(Panel):
     def parts(self) -> list[Any]:
         self.axis = ComboBox(
-            choices=[
-                ("automatic", None),
-                *((f"{n}" + " (first)" * (n == 0), n) for n in range(5)),
-                ("last", -1),
-            ]
+            choices=[("automatic", None), *((f"{n}" + " (first)" * (n == 0), n) for n in range(5)), ("last", -1)]
         )
         self.dataset = SpinBox(min=0, max=999)
         self.dataset.native.setKeyboardTracking(False)
@@ -41,14 +37,7 @@ class DataPanel(Panel):
             self.summary,
             folded(
                 "More corrections",
-                form(
-                    "smoothing_radius",
-                    "camera_offset",
-                    "pileup",
-                    "saturation",
-                    "hot_pixels",
-                    "background_gates",
-                ),
+                form("smoothing_radius", "camera_offset", "pileup", "saturation", "hot_pixels", "background_gates"),
                 labelled(
                     [
                         (
@@ -79,11 +68,7 @@ class DataPanel(Panel):
                             self.view_switch("all_slices"),
                             "Plot every time point, z slice and channel, not only the one shown.",
                         ),
-                        (
-                            "Dataset (from 0)",
-                            self.dataset,
-                            "Which dataset to read from a file that holds several.",
-                        ),
+                        ("Dataset (from 0)", self.dataset, "Which dataset to read from a file that holds several."),
                     ]
                 ),
             ),

@@ -30,9 +30,7 @@ def save_file(parent: QWidget, title: str, name: str, kinds: str) -> Path | None
 
 def may_replace(parent: QWidget, fact: str) -> bool:
     answers = QMessageBox.StandardButton
-    box = QMessageBox(
-        QMessageBox.Icon.Question, "Replace?", f"{fact} Replace it?", answers.Yes | answers.No, parent
-    )
+    box = QMessageBox(QMessageBox.Icon.Question, "Replace?", f"{fact} Replace it?", answers.Yes | answers.No, parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
     box.setDefaultButton(answers.No)
     return bool(box.exec() == answers.Yes)

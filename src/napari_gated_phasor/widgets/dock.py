@@ -43,11 +43,7 @@ class PhasorWidget(PollingWidget):
         self.sources = Sources(viewer, session)
         self._layers = ResultLayers(viewer, session, links)
         self.fields = Fields(self, self._apply)
-        self.plot, self.banner, self.tabs = (
-            PhasorPlot(self.state, links),
-            Banner(self.state, links),
-            QTabWidget(),
-        )
+        self.plot, self.banner, self.tabs = (PhasorPlot(self.state, links), Banner(self.state, links), QTabWidget())
         self.panels = {title: panel(self.sources, self.fields, links) for title, panel in _PANELS.items()}
         self.measurements: Measurements | None = None
         for title, panel in self.panels.items():
@@ -120,7 +116,9 @@ class PhasorWidget(PollingWidget):
 
     def _render_fields(self) -> None:
         """Empty timing fields show the value in use and its origin."""
-        state, values, origins = self.state, {}, {}
+        state = self.state
+        values: dict[str, Any] = {}
+        origins: dict[str, str] = {}
         if state.draft.stacks:
             with suppress(InputError):
                 values, origins = known_timing(state.draft.stacks[0], state.settings)
@@ -142,9 +140,7 @@ class PhasorWidget(PollingWidget):
                 hints["offset"] = "from the IRF"
         numbers = {name: value for name, value in values.items() if isinstance(value, float)}
         hints |= {name: f"{value:.5g} ({origins[name]})" for name, value in numbers.items()}
-        self.fields.render(
-            state.settings, numbers, hints | {"keep_gates": "all", "threshold": "none; or type auto"}
-        )
+        self.fields.render(state.settings, numbers, hints | {"keep_gates": "all", "threshold": "none; or type auto"})
 
     def _ask_for_timing(self) -> None:
         if isinstance(self.state.error, MissingTiming):
@@ -154,9 +150,7 @@ class PhasorWidget(PollingWidget):
         colors = colors_of(self._viewer)
         self.plot.apply_theme(colors)
         # Empty fields show the values in use, which have to be legible.
-        self.tabs.setStyleSheet(
-            f"QLineEdit {{placeholder-text-color: {'#b9bec6' if colors.dark else '#555555'}}}"
-        )
+        self.tabs.setStyleSheet(f"QLineEdit {{placeholder-text-color: {'#b9bec6' if colors.dark else '#555555'}}}")
 
     def _layer_added(self, event: Any) -> None:
         self.state.attempt(lambda: self.sources.adopt(event.value))

@@ -47,13 +47,9 @@ class ExplorerWidget(PollingWidget):
         self.kept: list[Design] = []
         self.current: Design | None = None
         self._key: list[Any] = []
-        self.plot = phasor_chart(
-            "Where single exponentials fall with these gates. The numbers are lifetimes in ns."
-        )
+        self.plot = phasor_chart("Where single exponentials fall with these gates. The numbers are lifetimes in ns.")
         self.plot.setMinimumHeight(200)
-        self._photons = Chart(
-            "lifetime (ns)", "photons", "Detected photons per pixel for the wanted precision."
-        )
+        self._photons = Chart("lifetime (ns)", "photons", "Detected photons per pixel for the wanted precision.")
         self._photons.setLogMode(True, True)
         self._gates, self._error = gates_chart(), error_chart()
         charts = QTabWidget()
@@ -144,9 +140,7 @@ class ExplorerWidget(PollingWidget):
 
     def _slid(self, *_: Any) -> None:
         if not self._setting_up:
-            self._apply(
-                lambda: {name: self.sliders[name].value() for name in ("period", "step", "width", "offset")}
-            )
+            self._apply(lambda: {name: self.sliders[name].value() for name in ("period", "step", "width", "offset")})
 
     def _apply(self, changed: Callable[[], dict[str, Any]]) -> None:
         try:
@@ -158,11 +152,7 @@ class ExplorerWidget(PollingWidget):
 
     def _compute(self) -> None:
         self.fields.render(self._settings)
-        arguments = (
-            round(self.sliders["gates"].value()),
-            self._settings,
-            self.sliders["precision"].value() / 100,
-        )
+        arguments = (round(self.sliders["gates"].value()), self._settings, self.sliders["precision"].value() / 100)
         self.jobs.submit(
             "design", lambda _: design(*arguments), self._show, lambda error: self.message.setText(str(error))
         )
@@ -189,18 +179,14 @@ class ExplorerWidget(PollingWidget):
         for each, color in zip(designs, pens, strict=False):
             self.plot.draw_locus(each.locus, color, ticks=each is designs[-1])
             self._photons.line(
-                each.lifetimes,
-                np.where(each.photons < 100 * np.nanmin(each.photons), each.photons, np.nan),
-                color,
+                each.lifetimes, np.where(each.photons < 100 * np.nanmin(each.photons), each.photons, np.nan), color
             )
             self._error.draw_semicircle_error(each.classic, color)
         if designs:
             self._gates.draw_gates(designs[-1].locus)
-            self._key = self.plot.caption(
-                [(each.name, color) for each, color in zip(self.kept, pens, strict=False)]
-            )
+            self._key = self.plot.caption([(each.name, color) for each, color in zip(self.kept, pens, strict=False)])
         left, right, bottom, top = scene.plot_bounds([d.locus.at(d.locus.span(80)) for d in designs])
-        self.plot.show_bounds((left, right, bottom, top + 0.08 * len(self.kept)))
+        self.plot.show_bounds((left, right, bottom, top + (0.1 * len(self.kept) + 0.03) * (top - bottom)))
 
     def _keep(self) -> None:
         if self.current is not None and self.current not in self.kept:
@@ -213,9 +199,7 @@ class ExplorerWidget(PollingWidget):
 
     def _export(self) -> None:
         designs = list({each.name + repr(each.locus): each for each in self._designs()}.values())
-        path = designs and dialogs.save_file(
-            self, "Export", "sepl.csv", "Table or figure (*.csv *.png *.svg *.pdf)"
-        )
+        path = designs and dialogs.save_file(self, "Export", "sepl.csv", "Table or figure (*.csv *.png *.svg *.pdf)")
         if path:
             self.jobs.submit(
                 "export",

@@ -24,21 +24,13 @@ class ExportPanel(Panel):
                 "Write maps, labels, table, figures, report and settings into a folder.",
                 self._export,
             ),
-            text_label(
-                "Maps as OME-TIFF, labels, a table, figures, a report, and the settings that make them again."
-            ),
+            text_label("Maps as OME-TIFF, labels, a table, figures, a report, and the settings that make them again."),
             row(
-                self.button(
-                    "Save analysis…", "Save settings, calibration and selections, to go on later.", self._save
-                ),
-                self.button(
-                    "Open analysis…", "Open a saved analysis, or the settings.json of an export.", self._open
-                ),
+                self.button("Save analysis…", "Save settings, calibration and selections, to go on later.", self._save),
+                self.button("Open analysis…", "Open a saved analysis, or the settings.json of an export.", self._open),
             ),
             self.button(
-                "Analyse a folder…",
-                "Run this analysis on every stack in a folder. A stopped run resumes.",
-                self._batch,
+                "Analyse a folder…", "Run this analysis on every stack in a folder. A stopped run resumes.", self._batch
             ),
             folded(
                 "Folder options",
@@ -73,9 +65,7 @@ class ExportPanel(Panel):
         results = tasks.finished_results(self.state)
         if path := dialogs.save_file(self, "Save analysis", "analysis.json", _KINDS):
             tasks.start(
-                self.state,
-                lambda: save_project(path, results, True),
-                lambda _: self.state.tell(f"Saved {path}."),
+                self.state, lambda: save_project(path, results, True), lambda _: self.state.tell(f"Saved {path}.")
             )
 
     def _open(self) -> None:
@@ -88,6 +78,4 @@ class ExportPanel(Panel):
         if source and (output := dialogs.choose_folder(self, "Folder for the results")):
             options = {"per_file": self.per_file.isChecked(), "figures": self.figures.isChecked()}
             scheduler = self.scheduler.text().strip() or None
-            tasks.batch(
-                self.state, source, output, partial(dialogs.may_replace, self), scheduler=scheduler, **options
-            )
+            tasks.batch(self.state, source, output, partial(dialogs.may_replace, self), scheduler=scheduler, **options)

@@ -96,10 +96,7 @@ class Fields(QObject):
         return True
 
     def render(
-        self,
-        settings: Settings,
-        in_use: Mapping[str, float] | None = None,
-        hints: Mapping[str, str] | None = None,
+        self, settings: Settings, in_use: Mapping[str, float] | None = None, hints: Mapping[str, str] | None = None
     ) -> None:
         """`hints` are shown in empty fields: the value that holds instead, and where it is from."""
         self._in_use = in_use or {}

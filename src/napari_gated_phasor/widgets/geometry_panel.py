@@ -74,9 +74,7 @@ class GeometryPanel(Panel):
     def _save_preset(self) -> None:
         timing = timing_values(tasks.finished_results(self.state)[0].calibration.nominal)
         name = dialogs.ask_text(self, "Save preset", "Name of this instrument:")
-        if name and (
-            name not in preset_names() or dialogs.may_replace(self, f"The preset {name} exists already.")
-        ):
+        if name and (name not in preset_names() or dialogs.may_replace(self, f"The preset {name} exists already.")):
             save_preset(name, timing, overwrite=name in preset_names())
             self._list_presets()
             self.presets.setCurrentText(name)

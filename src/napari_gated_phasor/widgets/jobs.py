@@ -47,11 +47,7 @@ class Jobs:
         self._mail: queue.SimpleQueue = queue.SimpleQueue()
 
     def submit(
-        self,
-        lane: str,
-        work: Callable[[Job], Any],
-        done: Callable[[Any], None],
-        failed: Callable[[Exception], None],
+        self, lane: str, work: Callable[[Job], Any], done: Callable[[Any], None], failed: Callable[[Exception], None]
     ) -> None:
         self.cancel(lane)
         job = self.current[lane] = Job(work, done, failed, self._mail)

@@ -1,8 +1,11 @@
 """Opening the dock widget. Importing this needs neither napari nor Qt."""
 
 import sys
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, TypeVar
 
+T = TypeVar("T")
 PLUGIN, WIDGET = "napari-gated-phasor", "Phasor analysis"
 
 
@@ -12,16 +15,33 @@ def open_dock(viewer: Any) -> Any:
     return widget
 
 
+def _current_viewer() -> Any:
+    if "napari.viewer" not in sys.modules or "qtpy.QtWidgets" not in sys.modules:
+        return None
+    return sys.modules["napari"].current_viewer()
+
+
+def without_freezing(work: Callable[[], T]) -> T:
+    """For napari's hooks, which must return a value: the window goes on painting meanwhile."""
+    if _current_viewer() is None:
+        return work()
+    from qtpy.QtCore import QCoreApplication, QEventLoop
+
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(work)
+        while wait([future], timeout=0.02).not_done:
+            QCoreApplication.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
+        return future.result()
+
+
 def open_dock_soon() -> None:
     """In the current viewer, if there is one, once napari has added the layers being read."""
-    if "napari.viewer" not in sys.modules or "qtpy.QtWidgets" not in sys.modules:
+    if _current_viewer() is None:
         return
-    import napari
     from qtpy.QtCore import QTimer
 
     def open_now() -> None:
-        if (viewer := napari.current_viewer()) is not None and viewer.layers:
+        if (viewer := _current_viewer()) is not None and viewer.layers:
             open_dock(viewer)
 
-    if napari.current_viewer() is not None:
-        QTimer.singleShot(0, open_now)
+    QTimer.singleShot(0, open_now)

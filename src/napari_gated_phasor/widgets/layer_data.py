@@ -26,6 +26,7 @@ def stack_layer(stack: Stack, project: Project | None = None) -> tuple[Any, dict
     attributes = {
         "name": stack.name,
         "rgb": False,
+        "cache": False,  # napari would keep up to a quarter of the memory in slices
         "metadata": {STACK_KEY: stack} | ({PROJECT_KEY: project} if project else {}),
         "axis_labels": tuple(_AXIS_NAMES.get(letter, f"axis {n}") for n, letter in enumerate(axes)),
     }

@@ -12,9 +12,7 @@ from .charts import BLUE, ORANGE, Chart, colors_of
 from .state import State
 from .view import Subscriptions, row
 
-_TOOLTIP = (
-    "Lifetime ± is read from the region's summed decay. Median and IQR are those of its pixels' lifetimes."
-)
+_TOOLTIP = "Lifetime ± is read from the region's summed decay. Median and IQR are those of its pixels' lifetimes."
 
 
 class _Rows(QAbstractTableModel):
@@ -56,13 +54,9 @@ class Measurements(QTabWidget):
         self.table.verticalHeader().setDefaultSectionSize(22)
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.table.horizontalHeader().setResizeContentsPrecision(50)
-        self.histogram = Chart(
-            "lifetime (ns)", "pixels", "Lifetimes of the plotted pixels, and of each selection."
-        )
+        self.histogram = Chart("lifetime (ns)", "pixels", "Lifetimes of the plotted pixels, and of each selection.")
         self.decay = Chart(
-            "gate start (ns)",
-            "counts",
-            "The pixel under the pointer, and the single exponential that it reads as.",
+            "gate start (ns)", "counts", "The pixel under the pointer, and the single exponential that it reads as."
         )
         self.addTab(self.table, "Table")
         self.addTab(row(self.histogram, self.decay), "Histogram and pixel decay")
@@ -85,16 +79,11 @@ class Measurements(QTabWidget):
         self.model.show(statistics.rows if statistics else [])
         self.histogram.clear()
         if statistics is not None:
-            colors = {0: self.histogram.colors.text} | {
-                s.label: s.color for s in self._state.settings.selections
-            }
+            colors = {0: self.histogram.colors.text} | {s.label: s.color for s in self._state.settings.selections}
             for label, counts in statistics.histograms.items():
                 if label in colors:
                     self.histogram.line(
-                        np.repeat(statistics.bins, 2)[1:-1],
-                        np.repeat(counts, 2),
-                        colors[label],
-                        1.5 if label else 1,
+                        np.repeat(statistics.bins, 2)[1:-1], np.repeat(counts, 2), colors[label], 1.5 if label else 1
                     )
 
     def _render_decay(self) -> None:

@@ -84,15 +84,12 @@ def _compile_what_the_gui_thread_calls(result: Result, points: scene.Cloud) -> N
     result.mapper.lifetime_at(0.5j)
 
 
-def statistics(
-    results: Sequence[Result], indices: Sequence[Index], everything: bool, shown: Picture
-) -> Statistics:
-    rows, cleaned = [], []
+def statistics(results: Sequence[Result], indices: Sequence[Index], everything: bool, shown: Picture) -> Statistics:
+    rows: list[dict[str, Any]] = []
+    cleaned: list[Any] = []
     for result, index in zip(results, indices, strict=True):
         every = list(result.stack.indices())
-        for each in (
-            every if everything and result.mapper.keeps_all and len(every) <= _MAX_TABLE_PLANES else [index]
-        ):
+        for each in every if everything and result.mapper.keeps_all and len(every) <= _MAX_TABLE_PLANES else [index]:
             report("Measuring")
             rows += result.plane(each).rows()
         if not (result.settings.cleans_labels and result.settings.selections):
@@ -104,9 +101,7 @@ def statistics(
     selections, points, (low, high) = results[0].settings.selections, shown.cloud, shown.limits
     limits = max(low - 0.3 * (high - low), 0), high + 0.3 * (high - low)
     labels = paint(selections, points.phasors, points.lifetimes)
-    groups = {0: points.lifetimes} | {
-        s.label: points.lifetimes[labels == s.label] for s in selections if s.visible
-    }
+    groups = {0: points.lifetimes} | {s.label: points.lifetimes[labels == s.label] for s in selections if s.visible}
     histograms = {label: np.histogram(values, _BINS, limits)[0] for label, values in groups.items()}
     return Statistics(rows, tuple(cleaned), np.linspace(*limits, _BINS + 1), histograms)
 
@@ -129,7 +124,5 @@ def pixel(result: Result, index: Index, y: int, x: int) -> Pixel:
     maps, locus = result.plane(index).maps, result.mapper.locus
     counts = result.mapper.source.pixel_decay(index, y, x, np.array(locus.sampling.gates))
     lifetime, starts = float(maps.lifetime[y, x]), locus.sampling.starts(locus.geometry)
-    model = (
-        counts.sum() * locus.fractions(lifetime) if np.isfinite(lifetime) else np.full(counts.size, np.nan)
-    )
-    return Pixel(complex(maps.phasor[y, x]), lifetime, float(maps.lifetime_sd[y, x]), starts, counts, model)
+    model = counts.sum() * locus.fractions(lifetime) if np.isfinite(lifetime) else np.full(counts.size, np.nan)
+    return Pixel(complex(maps.phasor[y, x]), lifetime, float(maps.reading.sd[y, x]), starts, counts, model)

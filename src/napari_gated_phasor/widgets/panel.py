@@ -34,13 +34,7 @@ class Panel(QWidget):
             )
             path = self.state.draft.companions.get(f"{role}_path")
             return (
-                None
-                if value is None
-                else path.name
-                if path
-                else value.name
-                if hasattr(value, "timing")
-                else "as saved"
+                None if value is None else path.name if path else value.name if hasattr(value, "timing") else "as saved"
             )
 
         self.pickers[role] = Picker(self.sources, self.links, role, current or chosen, kinds or ("Image",))

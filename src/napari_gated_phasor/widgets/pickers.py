@@ -34,20 +34,12 @@ class Picker(QWidget):
         if kinds == ("Image",):
             self.file = button("File…", "Read it from a file.", lambda: self._browse(dialogs.open_file))
             self.folder = button(
-                "Folder…",
-                "Read it from a folder with one image per gate.",
-                lambda: self._browse(dialogs.choose_folder),
+                "Folder…", "Read it from a folder with one image per gate.", lambda: self._browse(dialogs.choose_folder)
             )
             layout.addWidget(self.file)
             layout.addWidget(self.folder)
         events = sources.viewer.layers.events
-        for signal in (
-            events.inserted,
-            events.removed,
-            events.moved,
-            events.renamed,
-            sources.state.draft_changed,
-        ):
+        for signal in (events.inserted, events.removed, events.moved, events.renamed, sources.state.draft_changed):
             links.add(signal, self.render_choices)
         self.render_choices()
 

@@ -21,7 +21,10 @@ from .toolbar import Toolbar
 from .view import Subscriptions, text_label
 
 _BIN = 2  # screen pixels
-_WELCOME = "Open a gated stack to begin: drop it on napari,\nchoose it under Data below,\nor try File > Open Sample > Gated Phasor."
+_WELCOME = (
+    "Open a gated stack to begin: drop it on napari,\nchoose it under Data below,\nor try File > Open "
+    "Sample > Gated Phasor."
+)
 _HINT = "Drag to select. Wheel: zoom. Right-drag: pan."
 
 
@@ -38,9 +41,7 @@ class PhasorPlot(QWidget):
         self._image = pg.ImageItem(axisOrder="row-major")
         self._image.setZValue(-10)
         self.chart.addItem(self._image)
-        self._items: dict[str, list[Any]] = {
-            name: [] for name in ("locus", "shapes", "marks", "hover", "corners")
-        }
+        self._items: dict[str, list[Any]] = {name: [] for name in ("locus", "shapes", "marks", "hover", "corners")}
         self._zoomed = False
         self._rebin = QTimer(self, singleShot=True, interval=30)
         self._rebin.timeout.connect(self._draw_density)
@@ -105,9 +106,7 @@ class PhasorPlot(QWidget):
             items.append(words)
         else:
             others = list(locus.table_one().items()) if self._state.view["table_one"] else []
-            items += [
-                chart.trace(curve, color, 1) for (_, curve), color in zip(others, PALETTE, strict=False)
-            ]
+            items += [chart.trace(curve, color, 1) for (_, curve), color in zip(others, PALETTE, strict=False)]
             key = [(name, color) for (name, _), color in zip(others, PALETTE, strict=False)]
             items += chart.caption([(f"{locus.sampling.frequency:.5g} MHz", chart.colors.text), *key])
             items += chart.draw_locus(locus, chart.colors.text)
@@ -177,16 +176,15 @@ class PhasorPlot(QWidget):
         shown = bool(state.view["object_points"] and points)
         self._image.setOpacity(0.3 if shown else 1)
         if shown:
-            items.append(chart.dots(*np.array(points).T, ORANGE, 7))
+            g, s = np.array(points).T
+            items.append(chart.dots(g, s, ORANGE, 7))
 
     def _draw_hover(self) -> None:
         pixel, items = self._state.hover, self._fresh("hover")
         self.readout.setText(_HINT if self._state.picture else "")
         if pixel is not None and np.isfinite(pixel.phasor):
             items.append(
-                self.chart.dots(
-                    np.array([pixel.phasor.real]), np.array([pixel.phasor.imag]), "#ff4060", 13, "+"
-                )
+                self.chart.dots(np.array([pixel.phasor.real]), np.array([pixel.phasor.imag]), "#ff4060", 13, "+")
             )
             self.readout.setText("Pixel:  " + _coordinates(pixel.phasor, pixel.lifetime, pixel.lifetime_sd))
 
@@ -194,10 +192,7 @@ class PhasorPlot(QWidget):
         corners, items = np.array(self.canvas.corners, complex), self._fresh("corners")
         if corners.size:
             color = self.chart.colors.text
-            items += [
-                self.chart.trace(corners, color),
-                self.chart.dots(corners.real, corners.imag, color, 6, "s"),
-            ]
+            items += [self.chart.trace(corners, color), self.chart.dots(corners.real, corners.imag, color, 6, "s")]
 
     def _read_out(self, scene_point: Any) -> None:
         if self._state.results and self._state.picture and "picture" not in self._state.jobs.current:

@@ -49,14 +49,9 @@ class ResultLayers:
             return {"scale": grow, "translate": (grow - 1) / 2}
         axes = [axis for axis in range(source.ndim) if axis != gate_axis % source.ndim]
         origin = np.array(source.data_to_world(np.zeros(source.ndim)))
-        linear = np.array([source.data_to_world(unit) - origin for unit in np.eye(source.ndim)]).T[
-            np.ix_(axes, axes)
-        ]
+        linear = np.array([source.data_to_world(unit) - origin for unit in np.eye(source.ndim)]).T[np.ix_(axes, axes)]
         shift = origin[axes] + linear @ ((grow - 1) / 2)
-        placement = {
-            "units": [source.units[a] for a in axes],
-            "axis_labels": [source.axis_labels[a] for a in axes],
-        }
+        placement = {"units": [source.units[a] for a in axes], "axis_labels": [source.axis_labels[a] for a in axes]}
         if np.count_nonzero(linear - np.diag(np.diag(linear))) == 0:
             return placement | {"scale": np.diag(linear) * grow, "translate": shift}
         return placement | {"affine": np.block([[linear * grow, shift[:, None]], [np.zeros(count), 1]])}
@@ -65,14 +60,8 @@ class ResultLayers:
         result, layer = self._state.results[key[0]], self._layer(key)
         data = data if data.ndim >= 2 else data.reshape(-1, 1)
         layout = layout_of(result)
-        details = {
-            "axes": layout.axes,
-            "pixel_size": layout.pixel_size,
-            "description": {"unit": unit} | record(result),
-        }
-        if layer is not None and (
-            layer.data.shape != data.shape or layer.metadata[MAP_KEY]["title"] != title
-        ):
+        details = {"axes": layout.axes, "pixel_size": layout.pixel_size, "description": {"unit": unit} | record(result)}
+        if layer is not None and (layer.data.shape != data.shape or layer.metadata[MAP_KEY]["title"] != title):
             self._remove(key)
             layer = None
         if layer is None:
@@ -80,14 +69,12 @@ class ResultLayers:
             before = self._viewer.layers.selection.active
             name = title + f" [{result.stack.name}]" * (len(self._state.draft.stacks) > 1)
             add = self._viewer.add_labels if key[1] in _LABEL_LAYERS else self._viewer.add_image
-            layer = add(data, name=name, metadata={MAP_KEY: {}}, **self._placement(result), **style)
+            layer = add(data, name=name, metadata={MAP_KEY: {}}, cache=False, **self._placement(result), **style)
             self._session.outputs[key] = layer
             self._limits.pop(key, None)
             self._colors.pop(key, None)
             if key[1] in _LABEL_LAYERS:
-                layer.events.paint.connect(
-                    lambda _, outputs=self._session.outputs: _release(outputs, key, layer)
-                )
+                layer.events.paint.connect(lambda _, outputs=self._session.outputs: _release(outputs, key, layer))
             if key[1] != "lifetime" and before is not None and before in self._viewer.layers:
                 self._viewer.layers.selection.active = before
         elif layer.data is not data:
@@ -117,10 +104,7 @@ class ResultLayers:
             style |= {"colormap": "gray", "gamma": GAMMA}
         elif name == "lifetime":
             # Multiplied with the intensity beneath, so that dark pixels stay dark.
-            style |= {
-                "blending": "multiplicative",
-                "colormap": Colormap(list(LIFETIME_COLORS), name="lifetime"),
-            }
+            style |= {"blending": "multiplicative", "colormap": Colormap(list(LIFETIME_COLORS), name="lifetime")}
         else:
             style["visible"] = name not in ("lifetime_sd", "fraction_2", "fraction_3")
         is_new = self._layer(key) is None
@@ -155,9 +139,7 @@ class ResultLayers:
 
     def _show_cleaned(self) -> None:
         state = self._state
-        for number, cleaned in enumerate(
-            state.statistics.cleaned[: len(state.results)] if state.statistics else ()
-        ):
+        for number, cleaned in enumerate(state.statistics.cleaned[: len(state.results)] if state.statistics else ()):
             key = number, "cleaned"
             if cleaned is None:
                 if self._layer(key) is not None and (raw := self._layer((number, "labels"))) is not None:
@@ -174,7 +156,7 @@ class ResultLayers:
     def _colour(self, key: tuple[int, str], layer: Any) -> None:
         colors = {selection.label: selection.color for selection in self._state.settings.selections}
         if colors and colors != self._colors.get(key):
-            layer.colormap = DirectLabelColormap(color_dict={None: "transparent", 0: "transparent", **colors})
+            layer.colormap = DirectLabelColormap(color_dict=dict.fromkeys((None, 0), "transparent") | colors)
             self._colors[key] = colors
 
     def _position(self, number: int, world: Any) -> np.ndarray | None:
@@ -202,7 +184,7 @@ class ResultLayers:
 
 def _release(outputs: dict[tuple[int, str], Any], key: tuple[int, str], layer: Any) -> None:
     """A layer that was painted by hand is the user's from then on; we make a new one when needed."""
-    if outputs.get(key) is layer:
+    if key in outputs and outputs[key] is layer:
         del outputs[key]
         layer.metadata.pop(MAP_KEY, None)
         layer.name += " (edited)"

@@ -56,9 +56,7 @@ class SelectionPanel(Panel):
                 self.button("Colour…", "Recolour this selection.", self._recolour),
                 self.button("To front", "Let this selection win where it overlaps others.", self._to_front),
                 self.button(
-                    "Delete",
-                    "Delete this selection.",
-                    lambda: self.state.edit_selection(self._active().label, None),
+                    "Delete", "Delete this selection.", lambda: self.state.edit_selection(self._active().label, None)
                 ),
                 self.button(
                     "Table",
@@ -99,11 +97,7 @@ class SelectionPanel(Panel):
                 "Further maps",
                 labelled(
                     [
-                        (
-                            title[0].upper() + title[1:],
-                            self.maps[name],
-                            f"Show and export the {title}, in {unit}.",
-                        )
+                        (title[0].upper() + title[1:], self.maps[name], f"Show and export the {title}, in {unit}.")
                         for name, (title, unit) in EXTRA_MAPS.items()
                     ]
                 ),

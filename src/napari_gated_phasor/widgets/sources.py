@@ -29,9 +29,7 @@ class Session:
 
     state: State = field(default_factory=State)
     inputs: dict[str, Any] = field(default_factory=dict)  # role → the layer it came from
-    shown: list[tuple[Any, Any, int]] = field(
-        default_factory=list
-    )  # a stack's data, its layer, the gate axis there
+    shown: list[tuple[Any, Any, int]] = field(default_factory=list)  # a stack's data, its layer, the gate axis there
     outputs: dict[tuple[int, str], Any] = field(default_factory=dict)  # sample and name → our layer
 
     def layer_of(self, stack: Stack | None) -> tuple[Any, int]:
@@ -58,9 +56,7 @@ class Sources:
     def layers(self, *kinds: str) -> list[Any]:
         """The viewer's layers of these classes, without our own results."""
         return [
-            layer
-            for layer in self.viewer.layers
-            if type(layer).__name__ in kinds and MAP_KEY not in layer.metadata
+            layer for layer in self.viewer.layers if type(layer).__name__ in kinds and MAP_KEY not in layer.metadata
         ]
 
     def adopt_newest(self) -> None:
@@ -74,12 +70,11 @@ class Sources:
     def adopt(self, layer: Any) -> None:
         """A layer from our reader or a sample becomes the stack as it arrives."""
         stack = layer.metadata.get(STACK_KEY)
-        if (
-            isinstance(stack, Stack)
-            and self.session.layer_of(stack)[0] is None
-            and self._is_unchanged(layer, stack)
-        ):
+        if isinstance(stack, Stack) and self.session.layer_of(stack)[0] is None and self._is_unchanged(layer, stack):
             self._remember(stack, layer, 0)
+            if self.state.draft.stacks and "irf" in stack.name.lower():
+                self.state.tell(f"To use {layer.name} as the IRF, choose it under Calibration.")
+                return
             project = layer.metadata.get(PROJECT_KEY)
             self.state.open_project(project) if project else self.state.open(stack)
 
@@ -89,6 +84,7 @@ class Sources:
 
     def use_layer(self, role: str, layer: Any | None) -> None:
         stacks = self.state.draft.stacks
+        value: Any
         if layer is None:
             value = None
         elif role == "mask":
@@ -99,9 +95,7 @@ class Sources:
             value = layer_array(layer)
         else:
             value = layer_stack(layer, self.gate_axis)
-            self._remember(
-                value, layer, 0 if value is layer.metadata.get(STACK_KEY) else value.gate_axis or 0
-            )
+            self._remember(value, layer, 0 if value is layer.metadata.get(STACK_KEY) else value.gate_axis or 0)
             value = value.data if role == "background" else value
         if role == "stack" and layer is not None and value is layer.metadata.get(STACK_KEY):
             self._asked = None
@@ -150,10 +144,10 @@ class Sources:
         self.state.change(**{setting: polygons})
 
     def follow(self, layer: Any) -> None:
-        """A layer that serves as mask or region was edited."""
+        """A layer that serves as an input has new data."""
         for role, source in list(self.session.inputs.items()):
-            if source is layer and (role == "mask" or role.endswith("_region")) and len(layer.data):
-                (self.use_layer if role == "mask" else self.use_region)(role, layer)
+            if source is layer and role != "sample" and len(layer.data):
+                (self.use_region if role.endswith("_region") else self.use_layer)(role, layer)
 
     def open_analysis(self, path: Path) -> None:
         has_stack = bool(self.state.draft.stacks)
@@ -164,9 +158,7 @@ class Sources:
             except MissingStack as error:
                 if not has_stack:
                     raise
-                note = (
-                    f"{str(error).partition(' Keep the two')[0]} Its settings are applied to the open stack."
-                )
+                note = f"{str(error).partition(' Keep the two')[0]} Its settings are applied to the open stack."
                 return replace(load_project(path, with_stacks=False), notes=(note,))
 
         tasks.start(self.state, read, self.open_project)
@@ -186,9 +178,7 @@ class Sources:
 
     def _remember(self, stack: Stack, layer: Any, gate_axis: int) -> None:
         used = [s.data for s in self.state.draft.stacks]
-        kept = [
-            e for e in self.session.shown if e[1] in self.viewer.layers or any(e[0] is data for data in used)
-        ]
+        kept = [e for e in self.session.shown if e[1] in self.viewer.layers or any(e[0] is data for data in used)]
         self.session.shown = [(stack.data, layer, gate_axis), *kept]
 
     def _use(self, role: str, value: Any, path: Path | None = None) -> None:

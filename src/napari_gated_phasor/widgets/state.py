@@ -171,13 +171,13 @@ class State:
             caches = [cache for _, cache in self._caches]
 
             def work(job: Job) -> tuple[Result, ...]:
+                def preview(locus: Locus, factor: complex) -> None:
+                    locus.at(1.0)  # compiles here, not when the plot draws it
+                    job.post(self._show_locus, locus, factor)
+
                 inputs = Inputs(draft.stacks[0], **draft.companions)
-                first = run(
-                    inputs, draft.settings, caches[0], lambda *shown: job.post(self._show_locus, *shown)
-                )
-                return first, *(
-                    run_alike(first, *other) for other in zip(draft.stacks[1:], caches[1:], strict=True)
-                )
+                first = run(inputs, draft.settings, caches[0], preview)
+                return first, *(run_alike(first, *other) for other in zip(draft.stacks[1:], caches[1:], strict=True))
 
             self.jobs.submit("analysis", work, self._adopt, self._refuse)
         self.draft_changed.emit()
@@ -199,7 +199,7 @@ class State:
         if self.results and (turn := results[0].mapper.factor / self.results[0].mapper.factor) != 1:
             # What was drawn on the plot turns with the data.
             self._history = [tuple(s.transformed(turn) for s in step) for step in self._history]
-            drawn = {
+            drawn: dict[str, Any] = {
                 "selections": tuple(s.transformed(turn) for s in self.settings.selections),
                 "components": tuple(
                     point(complex(*c) * turn) if isinstance(c, tuple) else c for c in self.settings.components
@@ -213,10 +213,7 @@ class State:
         self._refresh_picture()
         self.check_changed.emit()
         self.jobs.submit(
-            "hints",
-            lambda _: overview.hints(results[0]),
-            self._setter("hints", self.messages_changed),
-            self.fail,
+            "hints", lambda _: overview.hints(results[0]), self._setter("hints", self.messages_changed), self.fail
         )
 
     def _restyle(self, draft: Draft, quiet: bool = False) -> None:
@@ -259,10 +256,7 @@ class State:
                 self.tell("")
             if self.check is None and "check" not in self.jobs.current:
                 self.jobs.submit(
-                    "check",
-                    lambda _: results[0].check(),
-                    self._setter("check", self.check_changed),
-                    self.fail,
+                    "check", lambda _: results[0].check(), self._setter("check", self.check_changed), self.fail
                 )
 
         if results:

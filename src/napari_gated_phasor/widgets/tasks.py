@@ -19,26 +19,19 @@ from .state import State
 def start(state: State, work: Callable[[], Any], done: Callable[[Any], None], failed: Any = None) -> None:
     if "task" in state.jobs.current:
         raise InputError("Something is still being read or written. Wait for it, or press Cancel.")
-    state.jobs.submit(
-        "task", lambda _: work(), lambda value: state.attempt(lambda: done(value)), failed or state.fail
-    )
+    state.jobs.submit("task", lambda _: work(), lambda value: state.attempt(lambda: done(value)), failed or state.fail)
 
 
 def finished_results(state: State) -> tuple[Result, ...]:
     if not state.results:
         raise InputError("There is no result yet. Choose a stack and give its timing first.")
     if not state.up_to_date:
-        raise InputError(
-            "The plot does not show the latest settings. Wait for it, correct them, or press Revert."
-        )
+        raise InputError("The plot does not show the latest settings. Wait for it, correct them, or press Revert.")
     return state.results
 
 
 def _writing(
-    state: State,
-    write: Callable[[bool], Any],
-    done: Callable[[Any], None],
-    may_replace: Callable[[str], bool],
+    state: State, write: Callable[[bool], Any], done: Callable[[Any], None], may_replace: Callable[[str], bool]
 ) -> None:
     """`write(overwrite)`, first without overwriting, and again if the user then allows it."""
 
@@ -56,17 +49,13 @@ def export_to(state: State, folder: Path, may_replace: Callable[[str], bool]) ->
 
     def done(exported: Exported) -> None:
         state.tell(
-            " ".join(
-                [f"Exported to {folder}.", *(note for note in exported.notes if note not in results[0].notes)]
-            )
+            " ".join([f"Exported to {folder}.", *(note for note in exported.notes if note not in results[0].notes)])
         )
 
     _writing(state, lambda overwrite: export(results, folder, overwrite=overwrite), done, may_replace)
 
 
-def batch(
-    state: State, source: Path, output: Path, may_replace: Callable[[str], bool], **options: Any
-) -> None:
+def batch(state: State, source: Path, output: Path, may_replace: Callable[[str], bool], **options: Any) -> None:
     first = finished_results(state)[0]
     timing = timing_values(first.calibration.nominal)
     project = Project(
@@ -87,9 +76,7 @@ def batch(
             raise InputError(f"{text} Skipped: {failures[0].message}")
         state.tell(text)
 
-    _writing(
-        state, lambda over: run_batch([source], project, output, overwrite=over, **options), done, may_replace
-    )
+    _writing(state, lambda over: run_batch([source], project, output, overwrite=over, **options), done, may_replace)
 
 
 def find_clusters(state: State, count: int) -> None:

@@ -42,11 +42,7 @@ _TOOLS: dict[str, tuple[str, list[Any]]] = {
     ),
     "pan": (
         "Move selections, or drag the plot.",
-        [
-            [-0.9, 0.9],
-            [-0.9j, 0.9j],
-            *([d * (0.6 + 0.3j), d * 0.9, d * (0.6 - 0.3j)] for d in (1, 1j, -1, -1j)),
-        ],
+        [[-0.9, 0.9], [-0.9j, 0.9j], *([d * (0.6 + 0.3j), d * 0.9, d * (0.6 - 0.3j)] for d in (1, 1j, -1, -1j))],
     ),
 }
 _ACTIONS: dict[str, tuple[str, list[Any]]] = {
@@ -71,9 +67,7 @@ class Toolbar(QWidget):
         for name, (tooltip, _) in (_TOOLS | _ACTIONS).items():
             if name == "undo":
                 layout.addStretch()
-            tool = self.buttons[name] = QToolButton(
-                toolTip=tooltip, checkable=name in _TOOLS, accessibleName=name
-            )
+            tool = self.buttons[name] = QToolButton(toolTip=tooltip, checkable=name in _TOOLS, accessibleName=name)
             tool.setIconSize(QSize(18, 18))
             action = actions.get(name, partial(state.set_view, tool=name))
             tool.clicked.connect(lambda *_, action=action: action())
@@ -87,7 +81,8 @@ class Toolbar(QWidget):
 
     def apply_theme(self, colors: Colors) -> None:
         self.setStyleSheet(
-            "QToolButton {border: none; border-radius: 3px; padding: 3px} QToolButton:hover {background: rgba(128,128,128,70)} QToolButton:checked {background: rgba(61,155,214,150)}"
+            "QToolButton {border: none; border-radius: 3px; padding: 3px} QToolButton:hover "
+            "{background: rgba(128,128,128,70)} QToolButton:checked {background: rgba(61,155,214,150)}"
         )
         for name, (_, strokes) in (_TOOLS | _ACTIONS).items():
             pixmap = QPixmap(72, 72)
