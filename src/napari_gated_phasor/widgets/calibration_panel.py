@@ -72,10 +72,8 @@ class CalibrationPanel(Panel):
                 for name, text in describe_timing(result.calibration, result.origins).items()
                 if "±" in text
             ]
-            lines.append(
-                "Using "
-                f"{METHODS[result.calibration.method]}{saved}{': ' * bool(fitted)}{', '.join(fitted).replace(' (fitted)', '')}."
-            )
+            values = ": " * bool(fitted) + ", ".join(fitted).replace(" (fitted)", "")
+            lines.append(f"Using {METHODS[result.calibration.method]}{saved}{values}.")
             lines.append(self.state.check.verdict if self.state.check else "Checking…")
         self.status.setText("\n".join(lines))
 
