@@ -12,10 +12,6 @@ FOLDER = Path(__file__).resolve().parents[1] / "sample_data"
 for key in SAMPLES:
     project, truth = make_sample(key)
     for name, stack in ((key, project.stacks[0]), (f"{key}-irf", project.companions["irf"])):
-        resolution = [1 / size for size in stack.pixel_size]
-        tifffile.imwrite(
-            FOLDER / f"{name}.tif", stack.data, imagej=True, compression="zlib", resolution=resolution,
-            metadata={"axes": "TYX", "unit": "um"},
-        )  # fmt: skip
+        tifffile.imwrite(FOLDER / f"{name}.tif", stack.data, photometric="minisblack", compression="zlib")
         write_timing(FOLDER / f"{name}.json", stack.timing, overwrite=True, gates=stack.gates)
     tifffile.imwrite(FOLDER / f"{key}-truth.tif", truth, compression="zlib")

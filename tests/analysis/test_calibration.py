@@ -161,9 +161,9 @@ def test_a_calibration_is_refused_with_the_difference_named():
         analyze(counts(SPAD, 2.0), replace(SPAD, width=10), calibration=calibration)
 
 
-def checked(true, typed, light=0, lifetime=2.5, seed=5, sigma=0.0):
+def checked(true, typed, light=0, lifetime=2.5, seed=5, sigma=0.0, **options):
     dye = np.random.default_rng(seed).poisson(counts(true, np.full((32, 32), 2.5), 3000, sigma) + light)
-    return analyze(dye, typed, reference=dye, reference_lifetime=lifetime).check()
+    return analyze(dye, typed, reference=dye, reference_lifetime=lifetime, **options).check()
 
 
 @pytest.mark.parametrize("geometry", [SPAD, ICCD, SPAD_140, FOUR])
@@ -192,7 +192,7 @@ WRAPPED = replace(SPAD, offset=5)
         (SPAD, SPAD, {"light": 5}, "background"),
         (ICCD, ICCD, {"light": 1}, "background"),
         (SPAD, SPAD, {"lifetime": 2.8}, "lifetime"),
-        (ICCD, ICCD, {"sigma": 0.08}, "edges"),
+        (ICCD, ICCD, {"sigma": 0.08, "instrument": "typed"}, "edges"),
     ],
 )
 def test_a_wrong_set_up_is_flagged_with_its_cause(true, typed, more, cause):
@@ -205,3 +205,40 @@ def test_an_irf_that_has_drifted_is_flagged():
     stack = counts(ICCD, np.full((20, 20), 1.0), 3000, 0.04, seed=0)
     assert analyze(stack, ICCD, irf=counts(ICCD, 0.0, sigma=0.04)).check().ok
     assert analyze(stack, ICCD, irf=counts(replace(ICCD, offset=1.65), 0.0, sigma=0.04)).check().cause == "offset"
+
+
+@pytest.mark.parametrize("typed", [SPAD, replace(SPAD_24, width=13.36)])
+def test_typing_the_right_offset_costs_no_accuracy(typed):
+    true, truth = replace(typed, width=13.1), ramp(0.6, 8)
+    dye = counts(true, 2.5, sigma=0.15)
+    assert worst(analyze(counts(true, truth, sigma=0.15), typed, reference=dye, reference_lifetime=2.5), truth) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("geometry", "skew", "sigma", "dye", "harmonics"),
+    [
+        (ICCD, 0.2, 0.04, 1.0, 1),
+        (ICCD, 0.06, 0.05, 0.0, 1),
+        (Geometry(12.33, 67, 0.184, 6, offset=1), 0.25, 0.1, 2.5, 3),
+    ],
+)
+def test_per_pixel_calibration_of_a_skewed_gate(geometry, skew, sigma, dye, harmonics):
+    def record(lifetime):
+        gates = (replace(geometry, offset=geometry.offset + shift) for shift in np.linspace(-skew, skew, 25))
+        return np.stack([counts(g, lifetime, sigma=sigma) for g in gates], 1).reshape(-1, 5, 5)
+
+    for lifetime in (0.5, 4.0):
+        options = {"reference": record(dye), "reference_lifetime": dye, "harmonics": harmonics}
+        assert worst(analyze(record(lifetime), geometry, per_pixel=True, **options), lifetime) < 5e-3
+
+
+def test_flawed_references():
+    truth, irf = ramp(0.5, 3), counts(ICCD, np.zeros((2, 2)), sigma=0.04)
+    stack = counts(ICCD, truth, sigma=0.04)
+    assert "flat background" in analyze(stack, ICCD, irf=irf + 0.005 * irf.max()).notes[0]
+    assert worst(analyze(stack[::-1], ICCD, irf=(ICCD.gate_starts, irf[:, 0, 0]), reverse_gates=True), truth) < 1e-3
+    irf[149] = np.nan
+    assert worst(analyze(stack, ICCD, irf=irf, keep_gates=(0, 149)), truth) < 1e-3
+    dye = counts(SPAD, np.full((40, 40), 2.5), np.where(np.arange(40) < 20, 600, 3000), seed=0)
+    clipped = np.minimum(dye, 255).astype(np.uint8)
+    assert worst(analyze(counts(SPAD, truth + 1), SPAD, reference=clipped, reference_lifetime=2.5), truth + 1) < 0.01

@@ -181,7 +181,7 @@ def test_extra_axes_gates_last_and_an_untouched_input():
         (FOUR, {"harmonic": 3}, "cannot resolve 375 MHz"),
         (FOUR, {"keep_gates": slice(3, 9)}, "leave 1 of 4"),
         (FOUR, {"smoothing": "box"}, "'box' is not one of"),
-        (FOUR, {"gain": 0}, "gain must be"),
+        (FOUR, {"gain": 0}, "'gain' must be"),
         (FOUR, {"reference": np.ones(4)}, "needs its lifetime"),
         (FOUR, {"reference_lifetime": 2}, "without a reference"),
         (FOUR, {"irf": np.ones(7)}, "does not cover"),

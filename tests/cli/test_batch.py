@@ -110,3 +110,26 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_results(cli):
     assert summary("out") == summary("serial")
     for n in range(12):
         assert_array_equal(*(tifffile.imread(f"{folder}/s{n}/lifetime.ome.tif") for folder in ("out", "serial")))
+
+
+def test_a_blank_file_does_not_calibrate_the_others(cli):
+    make(1)
+    tifffile.imwrite("in/a.tif", np.random.default_rng(0).poisson(2, (16, 8, 8)))
+    cli(f"batch in -o out {TIMING}")
+    assert float(summary("out")[-1]["lifetime_ns"]) == pytest.approx(1, rel=0.02)
+    assert "Self-calibrated" in summary("out")[-1]["warnings"]
+
+
+def test_a_new_correction_renews_the_saved_calibration(cli):
+    tifffile.imwrite("a.tif", -255 * np.expm1(-counts(SPAD, np.full((8, 8), 2.0), 1500) / 255))
+    cli(f"analyze a.tif -o first --no-figures {TIMING}")
+    cli("batch a.tif --settings first/settings.json --pileup 255 -o out")
+    assert float(summary("out")[0]["lifetime_ns"]) == pytest.approx(2, rel=1e-3)
+
+
+def test_a_stack_with_another_first_delay_does_not_share_the_calibration(cli):
+    for name, first in (("a", 1000), ("b", 1200)):
+        Path("in", name).mkdir(parents=True)
+        for gate, image in enumerate(counts(replace(SPAD, first_gate=first / 1e3), np.full((4, 5), 2.0))):
+            tifffile.imwrite(f"in/{name}/Delay={first + 3125 * gate}ps.tif", image)
+    assert "first delay 1 ns against 1.2 ns" in cli("batch in -o out --period 50 --width 13.1").err

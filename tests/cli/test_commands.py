@@ -107,3 +107,22 @@ def test_importing_and_help_load_nothing_heavy():
         "import napari_gated_phasor.cli.commands; print({'napari', 'qtpy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["set()", "set()"]
+
+
+def test_flags_replace_what_a_saved_analysis_has(cli):
+    cli(f"analyze a.tif -o one {TIMING} --offset 15 --background dark.tif --no-figures")
+    assert cli("analyze --settings one/settings.json --background 4 -o two --no-figures").status == 0
+    assert_allclose(lifetimes("two"), TRUTH, rtol=1e-3)
+    assert "against the typed 14 ns" in cli("analyze a.tif --calibration one/settings.json --offset 14 -o three").err
+
+
+def test_an_exports_timing_is_not_lent_to_a_stack_of_other_gates(cli):
+    cli(f"analyze a.tif -o . {TIMING} --offset 15 --no-figures")
+    tifffile.imwrite("other.tif", np.ones((9, 5, 8)))
+    assert [json.loads(cli(f"info {name} --json").out)["period"] for name in ("dye.tif", "other.tif")] == [50, None]
+
+
+def test_a_time_lapse_with_a_plain_reference(cli):
+    tifffile.imwrite("lapse.tif", np.stack([counts(SPAD, TRUTH) + 4] * 2))
+    cli(f"analyze lapse.tif --gate-axis 1 {TIMING} --background 4 --reference dye.tif --reference-lifetime 2.5 -o out")
+    assert_allclose(lifetimes("out"), [TRUTH, TRUTH], rtol=1e-3)

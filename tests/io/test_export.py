@@ -158,7 +158,7 @@ def test_a_saved_analysis_moves_with_its_data_and_outlives_its_reference(tmp_pat
         ({"settings": {"perod": 12}}, "no setting 'perod'"),
         ({"settings": {"period": [1]}}, "'period' is wrong"),
         ({"settings": {"period": True}}, "'period' is wrong"),
-        ({"settings": {"gain": -1}}, "gain must be"),
+        ({"settings": {"gain": -1}}, "'gain' must be"),
         ({"settings": {"selections": [{"kind": "star"}]}}, "'star'"),
         ({"settings": 5}, "wrong entry"),
         ({"mask": {"dtype": "O", "shape": [1], "zlib_base64": ""}}, "wrong entry"),

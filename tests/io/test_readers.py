@@ -289,3 +289,22 @@ def test_headers_that_claim_too_much_are_refused_before_allocating(tmp_path):
     with (tmp_path / "huge.txt").open("wb") as file:
         file.truncate(10**8)
     refused(tmp_path / "huge.txt", "claims")
+
+
+def test_decimal_names_are_delays_or_refused(tmp_path):
+    holds(folder_of(tmp_path / "a", [f"gate_{n / 4:g}ns.tif" for n in range(12)]), timing={"step": 0.25})
+    refused(folder_of(tmp_path / "b", [f"gate_{n / 4:g}.tif" for n in range(12)]), "order of the images in b")
+    holds(folder_of(tmp_path / "c", [f"img_{2 * n:05}.tif" for n in range(12)]))
+
+
+def test_falling_delays_are_put_in_order(tmp_path):
+    holds(ome(tmp_path / "a.ome.tif", modulo('Unit="ps" Start="1100" Step="-100" End="0"')), DATA[::-1], {"step": 0.1})
+
+
+def test_one_bright_cell_is_not_mistaken_for_a_decay(tmp_path):
+    cell = np.zeros((32, 32, 32))
+    cell[:, 10:14, 10:14] = 0.9 ** np.arange(32)[:, None, None]
+    np.save(tmp_path / "cube.npy", cell)
+    holds(tmp_path / "cube.npy", cell)
+    np.save(tmp_path / "either.npy", cell[:, :, :20])
+    refused(tmp_path / "either.npy", "first or last")

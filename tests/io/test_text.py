@@ -1,4 +1,5 @@
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from instruments import ICCD, counts, ramp, worst
 from numpy.testing import assert_allclose
 
 from napari_gated_phasor import InputError, analyze, read_stack
+from napari_gated_phasor.analysis.stack import Stack
 from napari_gated_phasor.io.options import OPTIONS
 from napari_gated_phasor.io.text_table import parse_table
 
@@ -117,3 +119,13 @@ def test_whatever_is_accepted_is_shown_so_that_it_reads_back(name, text):
 def test_typed_nonsense(name, text):
     with pytest.raises(InputError, match=text):
         OPTIONS[name].parse(text)
+
+
+@pytest.mark.parametrize("start", [0, 0.025])
+def test_a_finer_irf_is_on_the_instruments_clock(tmp_path, start):
+    fine = replace(ICCD, first_gate=start, step=0.025)
+    rows = zip(fine.gate_starts, counts(fine, 0.0, sigma=0.04), strict=True)
+    irf = saved(tmp_path, "\n".join(f"{time:.3f}\t{value:.4f}" for time, value in rows))
+    data = counts(replace(ICCD, first_gate=0.3), ramp(0.3, 3), sigma=0.04)
+    stack = Stack(data, "HYX", {"period": 12.5, "step": 0.04}, delay=0.3)
+    assert worst(analyze(stack, irf=irf), ramp(0.3, 3)) < 1e-3

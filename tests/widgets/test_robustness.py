@@ -12,7 +12,7 @@ from napari_gated_phasor import sepl
 from napari_gated_phasor.pixels.work import report
 from napari_gated_phasor.widgets import state as state_module
 from napari_gated_phasor.widgets.jobs import Jobs
-from napari_gated_phasor.widgets.launch import open_dock
+from napari_gated_phasor.widgets.launch import PLUGIN, open_dock
 
 MIDDLE = complex(sepl(SPAD, 2.5))
 
@@ -120,6 +120,7 @@ def test_closing_and_reopening_the_widget_loses_nothing(viewer, widget, slow):
     again = open_dock(viewer)
     settle(again)
     assert again is not widget
+    assert len(again.measurements.model.rows) == 2
     assert again.state.results[0].settings.background == 1
     assert again.panels["Selection"].list.count() == 1
     assert [layer.name for layer in viewer.layers] == [*names, "Points"]
@@ -131,3 +132,36 @@ def test_closing_napari_stops_the_work(viewer, widget, slow):
     assert threading.active_count() == before + 1
     viewer.close()
     assert threading.active_count() <= before
+
+
+def test_each_stack_keeps_its_analysis_while_another_is_looked_at(viewer, widget):
+    drag(widget, MIDDLE, MIDDLE + 0.06)
+    settings, box = widget.state.settings, widget.panels["Data"].pickers["stack"].box
+    for _ in range(2):
+        viewer.open_sample(PLUGIN, "four-gates")
+        settle(widget)
+        assert widget.state.settings.selections == ()
+        for _ in range(2):
+            choose(widget, box, "cells")
+            settle(widget)
+            assert widget.state.settings == settings
+    assert_array_equal(viewer.layers["selections"].data, BANDS == 2.5)
+
+
+def test_new_maps_never_cover_labels_or_lifetimes(viewer, widget):
+    drag(widget, MIDDLE, MIDDLE + 0.06)
+    viewer.layers.remove("intensity")
+    enter(widget, "components", "1; 5")
+    settle(widget)
+    names = [layer.name for layer in viewer.layers]
+    assert (names[:3], names[-1]) == (["cells", "intensity", "lifetime (ns)"], "selections")
+
+
+def test_edited_labels_of_binned_maps_serve_as_a_mask(viewer, widget):
+    enter(widget, "bin_pixels", "2")
+    settle(widget)
+    drag(widget, MIDDLE, MIDDLE + 0.06)
+    viewer.layers["selections"].fill((7, 3), 4)
+    choose(widget, widget.panels["Selection"].pickers["mask"].box, "selections (edited)")
+    settle(widget)
+    assert [widget.state.statistics.rows[-1][key] for key in ("name", "pixels")] == ["Object 4", 100]

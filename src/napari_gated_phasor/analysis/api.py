@@ -73,7 +73,7 @@ def analyze(
         The timing. It may be left out if the file states it. An unknown offset is fitted.
     irf, reference
         The IRF, and a dye of lifetime `reference_lifetime` (ns): each a stack, a decay, or a pair
-        ``(times, counts)`` with a time axis of its own in ns.
+        ``(times, counts)`` with a time axis of its own, in ns on the clock of `geometry`.
     calibration
         Another result's `calibration`, in place of those.
     mask
@@ -97,6 +97,8 @@ def analyze(
     if background is not None:
         shaped = background.data if isinstance(background, Stack) else np.asarray(background)
         background = np.moveaxis(shaped, gate_axis, 0) if shaped is background and shaped.ndim > 2 else shaped
+    if calibration is not None and (irf is not None or reference is not None):
+        raise InputError("A calibration stands in for irf and reference. Give one or the other.")
     if reference is None and settings.get("reference_lifetime") is not None:
         raise InputError("A reference lifetime was given without a reference. Pass the dye's stack as well.")
     if "selections" in settings:
@@ -108,7 +110,7 @@ def analyze(
         _reference(reference, gate_axis, "the reference"),
         background,
         calibration=calibration,
-        mask=None if mask is None else np.asarray(mask).astype(np.uint32),
+        mask=None if mask is None else _objects(np.asarray(mask)),
     )
     return run(inputs, Settings(**(timing_values(geometry) if geometry else {}) | options))
 
@@ -137,6 +139,12 @@ def _reference(data: Any, gate_axis: int, name: str) -> Stack | None:
     return _stack(data, gate_axis if np.ndim(data) > 1 else 0, None, name)
 
 
+def _objects(mask: np.ndarray) -> np.ndarray:
+    if mask.dtype.kind not in "bui" and not np.array_equal(mask, np.round(mask)):
+        raise InputError("A mask holds whole numbers, or True and False. Threshold it first.")
+    return np.maximum(mask, 0).astype(np.uint32)
+
+
 def _selections(shapes: Any) -> tuple[Selection, ...]:
     """From dictionaries like those in a settings file; labels and colours are given in turn."""
     result: tuple[Selection, ...] = ()
@@ -149,8 +157,6 @@ def _selections(shapes: Any) -> tuple[Selection, ...]:
 
 
 def _frozen(value: Any) -> Any:
-    if isinstance(value, slice):
-        return value.start, value.stop, value.step
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     return tuple(_frozen(item) for item in value) if isinstance(value, list | tuple) else value

@@ -1,5 +1,6 @@
 """What an IRF, a dye or the specimen itself says about the instrument."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -9,10 +10,11 @@ import numpy as np
 from ..errors import InputError
 from ..model.geometry import Geometry
 from ..model.locus import Locus
-from .decay_fit import MANY_GATES, Problem
+from .decay_fit import MANY_GATES, Fit, Problem
 from .decays import Decay
 from .instrument_fit import fit_instrument, settle_edges
 from .per_pixel import PixelReference, ratio
+from .stack import Stack
 from .timing import WORDS
 
 METHODS = {
@@ -39,14 +41,22 @@ class Calibration:
     dye: Decay | None = None
     pixels: PixelReference | None = None
     notes: tuple[str, ...] = ()
+    delay: float | None = None  # the instrument's clock at the first gate, if the file stated it
 
     @property
     def reference(self) -> Decay | None:
         return self.dye or self.irf
 
-    def require_fits(self, geometry: Geometry, name: str) -> None:
-        if differences := timing_differences(self.nominal, geometry):
-            raise InputError(f"The calibration does not fit {name}: {differences}. Calibrate this stack anew.")
+    def require_fits(self, geometry: Geometry, stack: Stack, typed_offset: float | None) -> None:
+        differences = timing_differences(self.nominal, geometry)
+        if self.delay is not None and stack.delay is not None and abs(self.delay - stack.delay) > 1e-4:
+            differences.append(f"first delay {self.delay:g} ns against {stack.delay:g} ns")
+        if typed_offset not in (None, self.nominal.offset) and not _same_pulse(self.geometry, typed_offset):
+            differences.append(f"it has a pulse offset of its own, against the typed {typed_offset:g} ns")
+        if differences:
+            raise InputError(
+                f"The calibration does not fit {stack.name}: {', '.join(differences)}. Calibrate this stack anew."
+            )
 
     def residual_factors(self, locus: Locus) -> np.ndarray:
         """For each frequency, what brings the dye exactly onto its point of the modelled locus."""
@@ -64,14 +74,14 @@ class Calibration:
         return locus.turned_onto(target, self.dye.lifetime if self.dye else None)
 
 
-def timing_differences(one: Geometry, other: Geometry) -> str:
+def timing_differences(one: Geometry, other: Geometry) -> list[str]:
     """In words, or empty if the two record the same gates."""
     found = [f"{one.gates} gates against {other.gates}"] * (one.gates != other.gates)
     for name, words in WORDS.items():
         a, b = getattr(one, name), getattr(other, name)
         if not np.isclose(a, b, rtol=1e-4, atol=1e-6):
             found.append(f"{words} {a:g} ns against {b:g} ns")
-    return ", ".join(found) or ("" if same_gates(one.gate_starts, other) else "other gate starts")
+    return found or ["other gate starts"] * (not same_gates(one.gate_starts, other))
 
 
 def same_gates(starts: np.ndarray, geometry: Geometry) -> bool:
@@ -92,20 +102,25 @@ def calibrate(
         raise InputError("The instrument model 'measured' needs an IRF. Choose one, or another model.")
     if instrument == "typed" and nominal.offset is None:
         raise InputError("The instrument model 'typed' needs the pulse offset. Type it, or choose 'auto'.")
-    if instrument == "typed" or (instrument == "auto" and irf is None and nominal.offset is not None):
+    trusting = instrument == "auto" and irf is None and nominal.offset is not None
+    if instrument == "typed" or (trusting and dye is None):
         return typed
 
     def kept(decay: Decay) -> Decay:
         return decay.only(gates) if same_gates(decay.starts, nominal) else decay
 
     decays, notes = [kept(dye)] if dye else [], []
+    if trusting and not _sparse(decays[0], nominal) and _explains(nominal, decays[0], 2e-5):
+        return typed
     if irf is not None:
         irf = _usable_part(irf, kept(irf), nominal)
         flaw = _flaw(irf, nominal)
         measured = replace(typed, geometry=_measured(irf, nominal), method="measured")
         if instrument == "measured" or (instrument == "auto" and flaw is None):
-            return replace(measured, notes=(f"The IRF {flaw}: lifetimes may be far off.",) if flaw else ())
-        if instrument == "auto" and _explains(nominal, irf):
+            return replace(
+                measured, notes=(f"The IRF {flaw}: lifetimes may be far off.",) if flaw else _floor(irf, nominal)
+            )
+        if instrument == "auto" and _explains(nominal, irf, 3e-3):
             return typed
         if flaw and dye is None:
             decays = list(bright())
@@ -121,10 +136,14 @@ def calibrate(
             if settled := settle_edges(fit, decays[0], bright(), nominal):
                 fit = settled
                 warnings = ["The dye left the gate's edges open, so the stack's bright pixels were fitted with it."]
+    if trusting and not _refines(fit, nominal):
+        return typed  # nothing to add; or a typed value is plainly wrong, which is for the check to point out
     if method == "self-calibrated":
         notes.append(
             f"Self-calibrated: the pulse offset, {fit.geometry.offset:.4g} ns, was fitted to the stack's own "
             "bright pixels. An IRF or a dye is an independent check."
+            + " With so few gates, a mixture of lifetimes can pass for another offset."
+            * (gates.size < 50)
         )
     return replace(typed, geometry=fit.geometry, method=method, errors=fit.errors, notes=(*notes, *warnings))
 
@@ -175,9 +194,28 @@ def _measured(irf: Decay, nominal: Geometry) -> Geometry:
     )  # fmt: skip
 
 
-def _explains(geometry: Geometry, irf: Decay) -> bool:
+def _floor(irf: Decay, nominal: Geometry) -> tuple[str, ...]:
+    share = np.percentile(irf.counts, 25) * irf.counts.size / irf.counts.sum()
+    if share < 0.005 or nominal.width > 0.6 * min(nominal.period, np.ptp(irf.starts)):
+        return ()
+    return (f"About {share:.1%} of the IRF is a flat background, which shortens the lifetimes. Subtract it.",)
+
+
+def _explains(geometry: Geometry, decay: Decay, misfit: float) -> bool:
+    """To within noise, or to within this share of the signal."""
     if geometry.offset is None:
         return False
-    problem = Problem([irf])
+    problem = Problem([decay])
     chi2 = problem.solve(geometry).chi2
-    return problem.misfit(chi2) < 3e-3 or chi2 < 3 * irf.noise * irf.starts.size
+    return problem.misfit(chi2) < misfit or chi2 < 2 * decay.noise * decay.starts.size
+
+
+def _same_pulse(geometry: Geometry, offset: float | None) -> bool:
+    shift = math.remainder((geometry.offset or 0.0) - (offset or 0.0), geometry.period)
+    return abs(shift) < min(geometry.period / 500, geometry.step / 4)
+
+
+def _refines(fit: Fit, nominal: Geometry) -> bool:
+    """Whether a fit confirms the typed timing, and adds only the edges or a little width."""
+    near = _same_pulse(fit.geometry, nominal.offset)
+    return near and len(fit.errors) > 1 and abs(fit.geometry.width / nominal.width - 1) < 0.03

@@ -52,8 +52,13 @@ def check_calibration(calibration: Calibration, mapper: Mapper, evidence: Eviden
     unknown = any(decay.lifetime is None for decay in decays)
     problem = Problem(decays, mixtures=unknown and decays[-1].starts.size >= MANY_GATES)
     base = problem.solve(calibration.geometry)
-    cause, verdict = _diagnose(problem, base, calibration, subject)
-    return Check(cause, verdict, subject, decays[0], base.models[0], *_reference_view(calibration, mapper, evidence))
+    if calibration.pixels is not None and calibration.dye is None:
+        cause, verdict = None, "Not checked: with an IRF per pixel, no one model should fit the whole stack. Use a dye."
+    else:
+        cause, verdict = _diagnose(problem, base, calibration, subject)
+    # Least squares shrinks a model that is in the wrong place. At the same total, a shift looks like one.
+    model = base.models[0] * decays[0].counts.sum() / max(base.models[0].sum(), 1e-300)
+    return Check(cause, verdict, subject, decays[0], model, *_reference_view(calibration, mapper, evidence))
 
 
 def _reference_view(
@@ -130,12 +135,13 @@ def _alternatives(problem: Problem, base: Fit, calibration: Calibration) -> Iter
         fits = [problem.solve(replace(geometry, **{name: value}), freed(name), nominal) for value in values]  # type: ignore[arg-type]
         return min(fits, key=lambda fit: fit.chi2)
 
-    now = geometry.offset or 0.0
+    now, irf_start = geometry.offset or 0.0, calibration.irf.starts[0] if calibration.irf else 0.0
     if "offset" not in fitted:
         fit = best("offset", [now, *problem.likely_offsets(geometry, 2)])
         shift = ((fit.geometry.offset or 0.0) - now + geometry.period / 2) % geometry.period - geometry.period / 2
         yield "offset", fit, (
-            f"the pulse comes {shift:+.3g} ns from where the IRF has it. Record the IRF again."
+            f"the pulse comes {shift:+.3g} ns from where the IRF has it. Check the gate order; then record "
+            f"the IRF again, or move it: reference start {irf_start + shift:.4g} ns."
             if measured
             else f"the pulse offset is near {now + shift:.4g} ns, not {now:.4g} ns."
         )  # fmt: skip

@@ -41,11 +41,13 @@ def _from_halves(starts: np.ndarray, halves: np.ndarray, lifetime: float | None,
     return replace(decay, noise=float(np.sum((difference / decay.sigma) ** 2) / (starts.size - 1)))
 
 
-def reference_decay(source: Source, starts: np.ndarray, lifetime: float, mask: np.ndarray) -> Decay:
+def reference_decay(source: Source, starts: np.ndarray, lifetime: float, mask: np.ndarray, kept: np.ndarray) -> Decay:
     gates = np.arange(source.stack.gates)
-    halves, pixels = summed_halves(source.stack.plane(source.typical), source.corrections, gates, mask)
+    halves, pixels = summed_halves(source.stack.plane(source.typical), source.corrections, gates, mask, kept)
     if halves.sum() <= 0:
-        raise InputError(f"{source.stack.name} holds no signal. Check the file, its region and the background.")
+        raise InputError(
+            f"{source.stack.name} holds no signal that is not saturated. Check the file, its region and the background."
+        )
     return _from_halves(starts, halves, lifetime, pixels)
 
 

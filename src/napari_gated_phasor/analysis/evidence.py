@@ -1,5 +1,6 @@
 """An analysis's data, and the evidence about the instrument that is drawn from them."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -78,14 +79,30 @@ class Evidence:
         if instrument == "auto" and settings.per_pixel and not irf:
             instrument = "fitted"  # no typed gate can be every pixel's
         calibration = calibrate(self.nominal, self.gates, instrument, irf, dye, self.bright)
-        notes = [note for stack in (inputs.irf, inputs.reference) if stack for note in self._reference(stack)[0].notes]
-        calibration = replace(calibration, notes=(*calibration.notes, *notes))
+        notes = [note for stack in (inputs.irf, inputs.reference) if stack for note in self._notes(stack)]
+        if settings.per_pixel and irf and not dye and np.abs(np.diff(irf.counts)).max() > 0.45 * irf.counts.max():
+            notes.append(
+                "The IRF's edges are too sharp to place pixel by pixel: short lifetimes may be several percent off. "
+                "Use a dye."
+            )
+        calibration = replace(calibration, notes=(*calibration.notes, *notes), delay=inputs.stack.delay)
         if settings.per_pixel and finest is not None:
             sampling = choose_sampling(calibration.geometry, settings)
             return replace(
                 calibration, pixels=PixelReference(self._pixel_phasors(finest, sampling), lifetime, sampling)
             )
         return calibration
+
+    def _notes(self, stack: Stack) -> list[str]:
+        source, starts = self._reference(stack)
+        notes = [*stack.notes, *source.notes]
+        if math.prod(stack.shape[1:-2]) > 1:
+            notes.append(f"{stack.name} has several slices. Slice {list(source.typical)} calibrates them all.")
+        if stack.ndim == 1 and self.inputs.stack.delay and not same_gates(starts, self.nominal):
+            notes.append(
+                f"{stack.name} is taken to start {starts[0] - self.nominal.first_gate:+.4g} ns from the first gate."
+            )
+        return notes
 
     def _reference(self, stack: Stack) -> tuple[Source, np.ndarray]:
         starts = reference_starts(stack, self.inputs.stack, self.nominal, self.settings)
@@ -106,6 +123,8 @@ class Evidence:
     def _decay(self, stack: Stack, lifetime: float) -> Decay:
         source, starts = self._reference(stack)
 
+        kept = self.gates if same_gates(starts, self.nominal) else np.arange(stack.gates)
+
         def summed() -> Decay:
             mask = self._region(stack)
             if self.settings.per_pixel or (source.drop_hot and stack.ndim >= 3):
@@ -116,9 +135,9 @@ class Evidence:
                 usable = mask & np.isfinite(phasors.harmonics[0])
                 if self.settings.per_pixel and usable.any():
                     mask = typical_pixels(np.where(usable, phasors.harmonics[0], complex(np.nan, np.nan)))
-            return reference_decay(source, starts, lifetime, mask)
+            return reference_decay(source, starts, lifetime, mask, kept)
 
-        key = source, starts.tolist(), lifetime, self.settings.reference_region, self.nominal.period
+        key = source, starts.tolist(), kept.tolist(), lifetime, self.settings.reference_region, self.nominal.period
         return self.cache.get(("reference decay", stack is self.inputs.irf), key, summed)
 
     def _pixel_phasors(self, stack: Stack, sampling: Sampling) -> np.ndarray:

@@ -53,7 +53,7 @@ def settle_edges(fit: Fit, dye: Decay, specimen: Sequence[Decay], nominal: Geome
     joint, alone = Problem([dye, *specimen], baseline="positive"), Problem([dye], baseline="positive")
     before = joint.solve(fit.geometry)
     noise = sum(decay.noise * decay.starts.size for decay in joint.decays)
-    if not 1e-4 < joint.misfit(before.chi2) < 0.03:
+    if not 1e-5 < joint.misfit(before.chi2) < 0.03:
         return None
     after = _simplest(joint, nominal, [fit.geometry.offset or 0.0])[0]
     single = after.chi2 < 2 * noise or joint.misfit(after.chi2) < 1e-4
@@ -80,15 +80,19 @@ def width_matters(geometry: Geometry) -> bool:
     return geometry.gate_shape != "ungated" and not np.isclose(geometry.width, geometry.step, rtol=1e-3)
 
 
+def loose_beyond(geometry: Geometry) -> float:
+    """The standard error, in ns, above which a parameter counts as not pinned down."""
+    return min(geometry.period, geometry.step * geometry.gates) / 200
+
+
 def _loose_parameters(fit: Fit) -> list[str]:
     """Warnings about what the data did not pin down."""
     geometry = fit.geometry
-    record = min(geometry.period, geometry.step * geometry.gates)
     return [
         f"The data do not pin down the {WORDS[name]}: {getattr(geometry, name):.3g} ± {error:.2g} ns. "
         "If you know it, type it; or record an IRF or dye with a finer step."
         for name, error in fit.errors.items()
-        if error > record / 200
+        if error > loose_beyond(geometry)
     ]
 
 

@@ -12,7 +12,7 @@ from ..model.estimator import lifetime_curve
 from ..model.locus import Locus
 from ..model.noise import Noise
 from ..pixels.filters import median, weighted_gaussian
-from ..pixels.phasors import Phasors
+from ..pixels.phasors import Phasors, turned
 from ..pixels.readout import Reading, Readout
 from .calibration import Calibration
 from .per_pixel import PixelCorrection
@@ -43,7 +43,7 @@ class Maps:
     @cached_property
     def phasor(self) -> np.ndarray:
         """As plotted."""
-        return self.harmonics[0] if self.factor == 1 else self.harmonics[0] * self.factor
+        return self.harmonics[0] if self.factor == 1 else turned(self.harmonics[0], self.factor)
 
 
 class Mapper:

@@ -10,9 +10,10 @@ from ..errors import InputError
 from ..model.locus import Locus
 from ..model.sampling import Sampling
 
-_SHIFTS = 81
+_REACH = 0.025  # of the period: the furthest that an edge is looked for
+_SHIFTS = 161
 _LIFETIMES = 64
-# A harmonic that the gate all but cancels carries no calibration, only noise.
+# A frequency that the gate all but cancels carries no calibration, only noise.
 _WEAK = 0.01
 
 
@@ -63,44 +64,49 @@ class PixelCorrection:
 
     def __init__(self, reference: PixelReference, locus: Locus) -> None:
         self._locus = locus
-        self._plain = ratio(locus.uncalibrated(reference.lifetime)[:, None, None], reference.phasors)
-        self._edges: np.ndarray | None = None
-        if locus.geometry.gate_shape in ("square", "logistic"):
-            self._lifetimes = np.geomspace(3e-3, 30, _LIFETIMES) / locus.sampling.omega
-            self._tables = self._edge_tables(np.append(self._lifetimes, reference.lifetime))
-            self._edges = self._find_edges(np.nan_to_num(reference.phasors[0]))
-            self._remainder = ratio(self._modelled(self._edges, _LIFETIMES), reference.phasors)
+        self._plain = ratio(locus.uncalibrated(reference.lifetime)[0], reference.phasors[0])
+        self._lifetimes = np.geomspace(3e-3, 30, _LIFETIMES) / locus.sampling.omega
+        self._tables = self._edge_tables(np.append(self._lifetimes, reference.lifetime))
+        self._edges = self._find_edges(np.nan_to_num(reference.phasors[0]))
+        self._remainder = ratio(self._modelled(self._edges, _LIFETIMES)[0], reference.phasors[0])
 
     def __call__(
         self, harmonics: tuple[np.ndarray, ...], read: Callable[[tuple[np.ndarray, ...]], np.ndarray]
     ) -> tuple[np.ndarray, ...]:
         """`read` gives the lifetimes of corrected phasors."""
-        measured = np.array(harmonics)
-        corrected = plain = (measured * self._plain).astype(measured.dtype)
-        for _ in range(0 if self._edges is None else 3):
-            assert self._edges is not None
+        measured, frequencies = np.array(harmonics), np.array(self._locus.sampling.frequencies)
+        turns = np.exp(1j * np.angle(self._plain) * (frequencies / frequencies[0])[:, None, None])
+        corrected = plain = np.array([measured[0] * self._plain, *(measured * turns)[1:]], measured.dtype)
+        for _ in range(2 + len(frequencies)):
             lifetime = read(tuple(corrected))
             node = np.interp(np.log(np.nan_to_num(lifetime, nan=1)), np.log(self._lifetimes), np.arange(_LIFETIMES))
-            centred = np.full((2, 1, 1), (_SHIFTS - 1) / 2)
-            factor = ratio(self._modelled(centred, node), self._modelled(self._edges, node)) * self._remainder
-            corrected = np.where(np.isnan(lifetime), plain, measured * factor).astype(measured.dtype)
+            wanted, own = self._modelled(np.full((2, 1, 1), (_SHIFTS - 1) / 2), node), self._modelled(self._edges, node)
+            # A gate can all but cancel a higher harmonic, so those are shifted, never divided.
+            moved = wanted + (measured - own) * turns
+            moved[0] = measured[0] * ratio(wanted[0], own[0]) * self._remainder
+            corrected = np.where(np.isnan(lifetime), plain, moved).astype(measured.dtype)
         return tuple(corrected)
 
     def _edge_tables(self, lifetimes: np.ndarray) -> np.ndarray:
-        """Eq. 88's sums (edge, sum, shift, lifetime). The two edges' effects add, so each holds half the rest."""
+        """Eq. 88's sums (edge, sum, shift, lifetime), such that the two edges' entries add up to a gate's."""
         geometry, sampling = self._locus.geometry, self._locus.sampling
-        reach = min(0.25 * geometry.width, 0.02 * geometry.period)
+        reach = _REACH * geometry.period
         matrix = np.vstack([np.ones(len(sampling.gates)), sampling.waves]) * sampling.weights
 
         def sums(opens_later: float, closes_later: float) -> np.ndarray:
-            moved = replace(
-                geometry, offset=(geometry.offset or 0) - opens_later, width=geometry.width - opens_later + closes_later
-            )
+            width = geometry.width + (closes_later - opens_later)
+            moved = replace(geometry, offset=(geometry.offset or 0) - opens_later, width=width)
             return matrix @ Locus(moved, sampling).signal(lifetimes).T
 
         shifts = np.linspace(-reach, reach, _SHIFTS)
-        tables = np.array([[sums(shift, 0) for shift in shifts], [sums(0, shift) for shift in shifts]])
-        return np.moveaxis(tables - sums(0, 0) / 2, 1, 2)
+        flat_top = geometry.gate_shape == "square" or 8 * (geometry.rise + geometry.fall) < geometry.width
+        if geometry.gate_shape in ("square", "logistic") and flat_top:
+            tables = np.array([[sums(shift, reach) for shift in shifts], [sums(-reach, shift) for shift in shifts]])
+            tables -= sums(-reach, reach) / 2
+        else:  # the gate moves as a whole
+            moving = np.array([sums(shift, shift) for shift in shifts])
+            tables = np.array([moving, 0 * moving])
+        return np.moveaxis(tables, 1, 2)
 
     def _modelled(self, edges: np.ndarray, node: np.ndarray | int) -> np.ndarray:
         """Phasors (frequencies, y, x) for edges and lifetimes given as places in the tables."""
@@ -116,12 +122,12 @@ class PixelCorrection:
 
     def _find_edges(self, measured: np.ndarray) -> np.ndarray:
         """Newton's method with one slope for all: the reference's phasor is nearly linear in the edges."""
-        middle, probe = (_SHIFTS - 1) / 2, _SHIFTS / 3 * np.eye(2)
+        middle, probe = (_SHIFTS - 1) / 2, _SHIFTS / 8 * np.eye(2)
         ends = self._modelled(middle + probe, _LIFETIMES)[0] - self._modelled(middle - probe, _LIFETIMES)[0]
-        slopes = np.nan_to_num(ends) / (2 * _SHIFTS / 3)
+        slopes = np.nan_to_num(ends) / (2 * _SHIFTS / 8)
         inverse = np.linalg.pinv(np.array([slopes.real, slopes.imag]), rcond=0.03)
         edges = np.full((2, *measured.shape), middle)
-        for _ in range(6):
+        for _ in range(8):
             gap = np.nan_to_num(measured - self._modelled(edges, _LIFETIMES)[0])
             edges = np.clip(edges + np.tensordot(inverse, np.array([gap.real, gap.imag]), 1), 0, _SHIFTS - 1)
         return edges

@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from ..errors import InputError
 from ..model.locus import Locus
 from ..model.sampling import sample
 from .evidence import Evidence, Inputs
 from .maps import Mapper
 from .result import Result
-from .settings import CALIBRATION, CORRECTIONS, SAMPLING, Settings
+from .settings import CALIBRATES_FROM, CORRECTIONS, SAMPLING, Settings
 from .source import Cache, corrected, in_memory
 from .stack import Stack, with_fallback_timing
 from .timing import choose_sampling, resolve_geometry, timing_values
@@ -37,10 +38,12 @@ def run(
     evidence = Evidence(inputs, settings, source, nominal, cache)
     calibration = inputs.calibration
     if calibration is None:
-        key = source, inputs.irf, inputs.reference, nominal, settings.pick(*CALIBRATION, "keep_gates")
+        key = source, inputs.irf, inputs.reference, nominal, settings.pick(*CALIBRATES_FROM)
         per_pixel = settings.pick(*SAMPLING, "tail_only") if settings.per_pixel else None
         calibration = cache.get("calibration", (key, per_pixel), evidence.calibration)
-    calibration.require_fits(nominal, stack.name)
+    elif settings.per_pixel and calibration.pixels is None:
+        raise InputError("The saved calibration is not per pixel. Choose the IRF or dye itself, or switch that off.")
+    calibration.require_fits(nominal, stack, settings.offset)
     locus = Locus(calibration.geometry, choose_sampling(calibration.geometry, settings))
     locus = calibration.oriented(locus, settings.target)
     if preview:
@@ -54,7 +57,11 @@ def run(
 def run_alike(first: Result, stack: Stack, cache: Cache | None = None) -> Result:
     """Another sample for the same plot: under the first one's settings and calibration."""
     inputs = replace(first.evidence.inputs, stack=stack, calibration=first.calibration, mask=None)
-    return run(inputs, first.settings, cache)
+    try:
+        return run(inputs, first.settings, cache)
+    except InputError as error:
+        cause = str(error).removesuffix(" Calibrate this stack anew.")
+        raise InputError(f"{cause} Samples share a plot only if they were recorded alike.") from error
 
 
 class _Identity:

@@ -172,4 +172,10 @@ class Result:
 
     @property
     def notes(self) -> list[str]:
-        return [*self.stack.notes, *self.calibration.notes, *result_notes(self.settings, self.mapper, self.origins)]
+        empty = not np.isfinite(self.plane(self.mapper.source.typical).maps.lifetime).any()
+        return [
+            *["No pixel has a lifetime. Check the threshold, the background and the timing."] * empty,
+            *self.stack.notes,
+            *self.calibration.notes,
+            *result_notes(self.settings, self.mapper, self.origins),
+        ]

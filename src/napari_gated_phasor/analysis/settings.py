@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from numbers import Integral
 from typing import Any, Literal, get_args
 
 from ..errors import InputError
@@ -30,6 +31,8 @@ CALIBRATION = (
     "instrument", "reference_lifetime", "reference_step", "reference_first_gate", "reference_region",
     "per_pixel", "reference_smoothing",
 )  # fmt: skip
+# What a calibration is worked out from, besides the data.
+CALIBRATES_FROM = (*TIMING, *CORRECTIONS, *CALIBRATION, "keep_gates")
 # These act on finished maps: changing them needs no new run.
 AFTERWARDS = (
     "selections", "min_size", "fill_holes", "split_objects", "maps", "components", "fractions",
@@ -42,7 +45,7 @@ _LIMITS: dict[str, tuple[float, float]] = {
     "bin_pixels": (1, 64), "gain": (1e-9, math.inf), "reference_lifetime": (0, math.inf),
     "reference_step": (1e-9, math.inf), "reference_first_gate": (-math.inf, math.inf),
     "reference_smoothing": (0, 100), "threshold": (-math.inf, math.inf), "smoothing_radius": (0.3, 15),
-    "min_size": (0, math.inf), "fill_holes": (0, math.inf), "fret_donor": (1e-6, math.inf),
+    "min_size": (0, math.inf), "fill_holes": (0, math.inf), "fret_donor": (0.001, math.inf),
     "fret_free_donor": (0, 0.99),
 }  # fmt: skip
 _WHOLE = ("bin_gates", "harmonic", "harmonics", "pileup", "bin_pixels", "min_size", "fill_holes")
@@ -119,11 +122,15 @@ class Settings:
                 continue
             if isinstance(value, str) or not (math.isfinite(value) and low <= value <= high):
                 bounds = f" from {low:g}" * (low > -math.inf) + f" up to {high:g}" * (high < math.inf)
-                raise InputError(f"The {name.replace('_', ' ')} must be a finite number{bounds}, not {value!r}.")
+                raise InputError(f"The setting '{name.replace('_', ' ')}' must be a number{bounds}, not {value!r}.")
             if name in _WHOLE:
                 if value % 1:
-                    raise InputError(f"The {name.replace('_', ' ')} must be a whole number, not {value}.")
+                    raise InputError(f"The setting '{name.replace('_', ' ')}' must be a whole number, not {value}.")
                 object.__setattr__(self, name, int(value))
+        for name in ("keep_gates", "background_gates"):
+            object.__setattr__(self, name, _gate_range(name, getattr(self, name)))
+        if isinstance(self.maps, str):
+            object.__setattr__(self, "maps", (self.maps,))
         for name, allowed in CHOICES.items():
             if getattr(self, name) not in allowed:
                 raise InputError(f"The {name} {getattr(self, name)!r} is not one of {', '.join(allowed)}.")
@@ -140,6 +147,21 @@ class Settings:
     @property
     def cleans_labels(self) -> bool:
         return bool(self.min_size or self.fill_holes or self.split_objects)
+
+
+def _gate_range(name: str, value: Any) -> GateRange | None:
+    if isinstance(value, slice | range):
+        value = value.start, value.stop, value.step
+    if value is None:
+        return None
+    if (
+        not isinstance(value, tuple)
+        or len(value) not in (2, 3)
+        or not all(v is None or isinstance(v, Integral) for v in value)
+    ):
+        raise InputError(f"The setting {name} must be a slice, such as slice(6, 149), not {value!r}.")
+    start, stop, stride = (None if v is None else int(v) for v in (*value, None)[:3])
+    return start, stop, stride
 
 
 CHOICES: dict[str, tuple[str, ...]] = {

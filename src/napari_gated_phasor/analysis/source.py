@@ -157,6 +157,10 @@ def corrected(stack: Stack, settings: Settings, background: Any = None) -> Sourc
 def corrected_reference(reference: Stack, sample: Source, settings: Settings, same_gates: bool) -> Source:
     """An IRF or dye under those of the sample's corrections that it shares."""
     c, stack = sample.corrections, sample.stack
+    if reference.ndim == 1 and (reference.bare_times or reference.delay is not None or "starts" in reference.timing):
+        c = replace(c, reverse=False, exposure=None if c.reverse else c.exposure)  # its times say its order
+    if reference.data.dtype.kind in "ui" and not c.saturation:
+        c = replace(c, saturation=np.iinfo(reference.data.dtype).max)
     if reference.ndim < 3 and not same_gates:
         return Source(reference, Corrections())
     if not same_gates:

@@ -38,6 +38,7 @@ class Stack:
     format: str = "array"
     gate_axis: int | None = None  # as chosen when reading, for reading it again
     dataset: int = 0
+    modified: int = 0  # the file's date when it was read
     origins: dict[str, str] = field(default_factory=dict)  # of timing that is not the file's own
     delay: float | None = None  # the instrument's clock at the first gate; ours starts there
     bare_times: tuple[float, ...] | None = None  # a time column that does not say ps or ns
@@ -113,4 +114,6 @@ def with_fallback_timing(stack: Stack, timing: dict[str, Any], origin: str) -> S
     lacking = {name: value for name, value in timing.items() if name not in stack.timing and value is not None}
     if {"step", "starts"} & set(stack.timing):
         lacking = {name: value for name, value in lacking.items() if name not in ("step", "starts")}
+    if not lacking:
+        return stack
     return replace(stack, timing=stack.timing | lacking, origins=stack.origins | dict.fromkeys(lacking, origin))

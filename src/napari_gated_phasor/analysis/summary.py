@@ -40,6 +40,8 @@ def result_notes(settings: Settings, mapper: Mapper, origins: dict[str, str]) ->
         notes.append("No gate width was given, so it is the step, as for time bins. If gates overlap, type it.")
     if settings.smoothing == "median":
         notes.append("After a median filter the standard deviation and misfit do not apply: those maps are NaN.")
+    if len(settings.components) == 1:
+        notes.append("Unmixing needs a second component. Separate lifetimes by semicolons: 1; 3.")
     if settings.background_gates:
         notes.append(
             "Background from gates: the tail of a long lifetime wraps round into the gates before the pulse. "

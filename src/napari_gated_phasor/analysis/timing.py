@@ -98,7 +98,7 @@ def reference_starts(reference: Stack, stack: Stack, geometry: Geometry, setting
         starts = settings.reference_step * np.arange(reference.gates)
     elif reference.bare_times:
         starts = in_ns(reference, geometry.period)
-        delay = starts[0] or None
+        delay = starts[0]
     elif "starts" in own or "step" in own:
         starts = np.array(own["starts"]) if "starts" in own else own["step"] * np.arange(reference.gates)
     elif reference.gates == stack.gates:
@@ -109,12 +109,16 @@ def reference_starts(reference: Stack, stack: Stack, geometry: Geometry, setting
             f"{stack.gates} gates of {stack.name}. Give its step (--reference-step), or use a matching reference."
         )
     starts = starts - starts[0]
+    # A text file whose times start at 0 may count from the first gate, not on the instrument's clock.
+    from_first_gate = reference.ndim == 1 and delay == 0
+    if from_first_gate and abs(stack.delay or 0) > starts[-1] / 2:
+        delay = None
     if reference.gates == stack.gates:
         # Times that differ only by the file's rounding, or by a typed correction, are the stack's.
         stated = stack.timing.get("step", geometry.step) * np.arange(stack.gates)
         for axis in (stated, geometry.gate_starts - geometry.first_gate):
             if np.allclose(starts, axis, rtol=1e-4, atol=0.02 * geometry.step):
-                starts = geometry.gate_starts - geometry.first_gate
+                starts, delay = geometry.gate_starts - geometry.first_gate, None if from_first_gate else delay
     if first is None:
         first = own.get("first_gate", geometry.first_gate)
         if delay is not None and stack.delay is not None:

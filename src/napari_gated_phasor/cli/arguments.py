@@ -4,14 +4,14 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
-from ..analysis.settings import CALIBRATION, TIMING
+from ..analysis.settings import CALIBRATES_FROM
 from ..analysis.stack import Stack
 from ..errors import InputError
 from ..io.calibration_file import load_calibration
 from ..io.options import OPTIONS
 from ..io.presets import load_preset
 from ..io.project import Project, load_project
-from ..io.read import absolute, read_background, read_stack
+from ..io.read import absolute, read_background, read_reference, read_stack
 
 
 def typed_settings(arguments: Namespace) -> dict[str, Any]:
@@ -29,15 +29,19 @@ def project_from(arguments: Namespace, *, with_stacks: bool) -> Project:
     project = Project()
     if arguments.settings:
         project = load_project(arguments.settings, with_stacks=with_stacks and stack is None)
-    companions = dict(project.companions)
-    if arguments.background is not None and not _is_number(arguments.background):
-        path = absolute(arguments.background)
-        companions |= {"background": read_background(path, arguments.gate_axis), "background_path": path}
-        arguments = Namespace(**vars(arguments) | {"background": None})
+    companions, background = dict(project.companions), arguments.background
+    if background is not None:  # either kind replaces both kinds
+        path = None if _is_number(background) else absolute(background)
+        companions |= {"background": path and read_background(path, arguments.gate_axis), "background_path": path}
+        arguments = Namespace(**vars(arguments) | {"background": "0" if path else background})
     changes = (load_preset(arguments.preset) if arguments.preset else {}) | typed_settings(arguments)
-    for name in ("irf", "reference"):
-        if path := getattr(arguments, name):
-            companions |= {name: read_stack(path, gate_axis=arguments.gate_axis), "calibration": None}
+    if arguments.step is not None and arguments.starts is None:
+        changes["starts"] = None
+    if arguments.irf or arguments.reference:  # likewise
+        companions["calibration"] = None
+        for name in ("irf", "reference"):
+            path = getattr(arguments, name)
+            companions[name] = path and read_reference(path, **project.reading(**reading(arguments)))
     if arguments.calibration:
         if arguments.irf or arguments.reference:
             raise InputError("A saved calibration stands in for --irf and --reference. Give one or the other.")
@@ -47,7 +51,7 @@ def project_from(arguments: Namespace, *, with_stacks: bool) -> Project:
     stacks: tuple[Stack, ...] = project.stacks
     if stack is not None:
         stacks = (read_stack(stack, **project.reading(**reading(arguments))),)
-    recalibrated = arguments.irf or arguments.reference or set(changes) & {*TIMING, *CALIBRATION}
+    recalibrated = arguments.irf or arguments.reference or set(changes) & set(CALIBRATES_FROM)
     return replace(
         project,
         settings=replace(project.settings, **changes),

@@ -23,7 +23,7 @@ from ..io.atomic import require_absent
 from ..io.batch import Outcome, run_batch
 from ..io.export import export, require_no_export
 from ..io.options import OPTIONS
-from ..io.project import Project
+from ..io.project import Project, stated_timing
 from ..io.quantities import parse_number, parse_time, split_list
 from ..io.read import absolute, read_stack
 from ..io.samples import make_sample
@@ -86,9 +86,9 @@ def analyze(arguments: Namespace) -> None:
     if not arguments.overwrite:
         require_no_export(arguments.output)
     results = _run(project)
-    if arguments.save_preset:
-        presets.save_preset(arguments.save_preset, timing_values(results[0].calibration.nominal), arguments.overwrite)
     _write(results, arguments.output, arguments.overwrite, arguments.figures, project.notes)
+    if arguments.save_preset:
+        presets.save_preset(arguments.save_preset, stated_timing(results[0]), arguments.overwrite)
 
 
 def _run(project: Project) -> list[Result]:

@@ -20,7 +20,10 @@ def obstacle() -> str | None:
 
 def show(project: Project) -> None:
     import napari
+    from qtpy.QtWidgets import QApplication
 
     viewer = napari.Viewer()
+    screen, (_, _, width, height) = QApplication.primaryScreen().availableGeometry(), viewer.window.geometry()
+    viewer.window.resize(max(width, min(1366, screen.width())), max(height, min(800, screen.height() - 40)))
     open_dock(viewer).sources.open_project(project)
     napari.run()

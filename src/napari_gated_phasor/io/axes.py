@@ -51,15 +51,26 @@ def _gate_axis(path: Path, array: Any, axes: str | None) -> tuple[int, tuple[str
             f"{axis} ({axes[axis] + ', ' if axes else ''}{array.shape[axis]} long)" for axis in candidates
         )
         raise InputError(f"{path.name} does not say which axis holds the gates: {listed}. Choose one (--gate-axis).")
-    if array.ndim == 3 and (axes is None or axes[0] in "QI") and looks_gates_last(array):
-        return 2, (f"The gates of {path.name} seem to lie on its last axis. If not, choose the gate axis.",)
+    if array.ndim == 3 and (axes is None or axes[0] in "QI"):
+        axis = likely_gate_axis(array)
+        if axis is None:
+            raise InputError(
+                f"{path.name} has the shape {array.shape}, and its gates could be first or last. "
+                "Choose the gate axis (--gate-axis)."
+            )
+        if axis == 2:
+            return 2, (f"The gates of {path.name} seem to lie on its last axis. If not, choose the gate axis.",)
     return (candidates or [0])[0], ()
 
 
-def looks_gates_last(array: Any) -> bool:
-    """The shape suggests it, and the signal varies more along the last axis than along the first."""
+def likely_gate_axis(array: Any) -> int | None:
+    """0, unless the shape suggests 2. Then the one along which alone the signal varies, or None if both do."""
     first, second, last = array.shape
-    if not (last < min(first, second) or first == second) or array.nbytes > _LOOK_BYTES or array.dtype.kind == "c":
-        return False
+    suggestive = last <= 0.7 * min(first, second) or first == second != last
+    if not suggestive or array.nbytes > _LOOK_BYTES or array.dtype.kind == "c":
+        return 0
     values = np.nan_to_num(load(array[:, :: 1 + second // 32]).astype(np.float32), posinf=0, neginf=0)
-    return bool(values.mean(axis=(0, 1)).std() > 1.5 * values.mean(axis=(1, 2)).std())
+    along_first, along_last = values.mean(axis=(1, 2)).std(), values.mean(axis=(0, 1)).std()
+    if min(along_first, along_last) > 0.4 * abs(values.mean()):
+        return None
+    return 2 if along_last > 1.5 * along_first else 0

@@ -7,13 +7,14 @@ import time
 import uuid
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import Any
 
+from ..analysis.instrument_fit import loose_beyond
 from ..analysis.pipeline import run
 from ..analysis.regions import COLUMNS
 from ..errors import InputError
@@ -30,6 +31,7 @@ from .read import STACK_SUFFIXES, absolute, read_stack
 from .tables import write_table
 
 _RECEIPT = "done.json"
+_CANDIDATES = 5
 
 
 @dataclass(frozen=True)
@@ -120,24 +122,25 @@ def run_batch(
             note(some)
     ordered = [outcomes[job.path] for job in jobs]
     rows = [
-        {"sample": o.path.name, "folder": job.folder.name, "error": o.message if o.status == "failed" else ""} | row
+        {"sample": o.path.name, "folder": job.folder.name, "error" if o.status == "failed" else "warnings": o.message}
+        | row
         for job, o in zip(jobs, ordered, strict=True)
         for row in o.rows or ({},)
     ]
     with staged_file(output / "summary.csv", overwrite=True) as summary:
-        write_table(summary, [*COLUMNS, "folder", "error"], rows)
+        write_table(summary, [*COLUMNS, "folder", "error", "warnings"], rows)
     return ordered
 
 
 def _with_one_calibration(project: Project, stacks: Sequence[Path], reading: dict[str, Any]) -> Project:
-    """The saved one, or else that of the first stack that can be analysed."""
+    """The saved one, or else that of the first stack which pins the pulse down. If none does, each has its own."""
     calibration = project.companions.get("calibration") or project.calibration
-    for path in () if calibration else stacks:
-        try:
-            calibration = run(project.inputs(read_stack(path, **reading)), project.settings).calibration
-            break
-        except InputError:
-            continue  # the stack's own job reports this
+    for path in () if calibration else stacks[:_CANDIDATES]:
+        with suppress(InputError):  # the stack's own job reports this
+            result = run(project.inputs(read_stack(path, **reading)), project.settings)
+            if not result.self_calibrated or result.uncertainties["offset"] < loose_beyond(result.geometry):
+                calibration = result.calibration
+                break
     if calibration is None or (calibration.method == "typed" and calibration.reference is None):
         return project
     return replace(
@@ -193,7 +196,7 @@ def _earlier(job: _Job, overwrite: bool) -> Outcome | None:
             "overwriting (--overwrite)."
         )
     complete = all((job.folder / name).exists() for name in receipt["files"])
-    return Outcome(job.path, "kept", rows=tuple(receipt["rows"])) if complete else None
+    return Outcome(job.path, "kept", receipt["warnings"], tuple(receipt["rows"])) if complete else None
 
 
 def _process(job: _Job) -> Outcome:
@@ -209,7 +212,11 @@ def _process(job: _Job) -> Outcome:
         files = sorted(path.name for path in job.folder.iterdir() if not path.name.startswith("."))
         rows = [{name: None if value != value else value for name, value in row.items()} for row in rows]
         write_document(
-            receipt, document("batch receipt", analysis=job.analysis, stack=stamp, files=files, rows=rows), True
+            receipt,
+            document(
+                "batch receipt", analysis=job.analysis, stack=stamp, files=files, rows=rows, warnings=" ".join(notes)
+            ),
+            True,
         )
     except Cancelled:
         raise

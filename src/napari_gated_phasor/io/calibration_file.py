@@ -37,6 +37,7 @@ def calibration_to(calibration: Calibration) -> Document:
         "pixels": pixels
         and {"lifetime": pixels.lifetime, "sampling": asdict(pixels.sampling), "phasors": array_to(pixels.phasors)},
         "notes": calibration.notes,
+        "delay": calibration.delay,
     }
 
 
@@ -55,6 +56,7 @@ def calibration_from(content: Document) -> Calibration:
         _decay_from(content["dye"]),
         pixels,
         tuple(map(str, content["notes"])),
+        None if content["delay"] is None else float(content["delay"]),
     )
 
 

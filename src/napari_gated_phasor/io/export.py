@@ -150,7 +150,7 @@ def _write_images(result: Result, stage: Path) -> list[dict[str, Any]]:
 
 def _data_notes(result: Result, points: scene.Cloud) -> list[str]:
     if not np.isfinite(points.lifetimes).any():
-        return ["No pixel has a lifetime. Check the threshold, the background and the timing."]
+        return []
     low, high = scene.lifetime_range(points, 0.05)
     lifetimes = np.linspace(max(low, 1e-3), high, 30)
     error = np.abs(result.mapper.classic.semicircle_error(lifetimes) / lifetimes).max()

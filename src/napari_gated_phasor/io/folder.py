@@ -70,8 +70,11 @@ def read_folder(folder: Path) -> Stack:
 
 def _named_frames(folder: Path, files: list[Path]) -> tuple[list[list[Path]], dict[str, Any]]:
     facts: dict[str, Any] = {"format": "image folder", "timing": {}}
-    if delays := delays_ps(files):
-        if "delay" in files[0].stem.lower():
+    if named := delays_ps(files):
+        delays, certain = named
+        if not certain:
+            facts["notes"] = (f"The last five digits of the names in {folder.name} were read as delays in ps.",)
+        if re.search(r"\d_Delay=", files[0].stem, re.IGNORECASE):
             numbered_frames(files)  # LaVision also counts its files, which shows up a missing one
         files, delays = [files[n] for n in np.argsort(delays)], sorted(delays)
         if (twins := np.flatnonzero(np.diff(delays) == 0)).size:
@@ -79,7 +82,8 @@ def _named_frames(folder: Path, files: list[Path]) -> tuple[list[list[Path]], di
         frames = [files]
         facts |= delay_facts(np.array(delays) / 1e3, rounding=1e-3)
         if "starts" in facts["timing"]:
-            facts["notes"] = (f"The delays in {folder.name} are uneven. If they should not be, a gate is missing.",)
+            uneven = f"The delays in {folder.name} are uneven. If they should not be, a gate is missing."
+            facts["notes"] = (*facts.get("notes", ()), uneven)
     else:
         frames = numbered_frames(files)
     if exposure := exposures(frames[0]):
@@ -87,7 +91,7 @@ def _named_frames(folder: Path, files: list[Path]) -> tuple[list[list[Path]], di
     if settings := timing_file(folder):
         stated = lavision_facts(settings, len(frames[0]))
         timing = stated["timing"] | facts["timing"]
-        facts = (stated | {"notes": ()} if delays else stated) | facts | {"timing": timing, "format": "LaVision folder"}
+        facts = (stated | {"notes": ()} if named else stated) | facts | {"timing": timing, "format": "LaVision folder"}
     return frames, facts
 
 

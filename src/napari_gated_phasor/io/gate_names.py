@@ -9,7 +9,12 @@ from pathlib import Path
 from ..errors import InputError
 
 _NUMBER = r"(-?\d+(?:[.,]\d+)?)"
-_DELAYS = (re.compile(rf"Delay\s*=\s*{_NUMBER}\s*ps", re.IGNORECASE), re.compile(rf"(?:^|\s)T_{_NUMBER}"))
+_DELAYS = (
+    (re.compile(rf"Delay\s*=\s*{_NUMBER}\s*ps", re.IGNORECASE), 1.0),
+    (re.compile(r"(\d+(?:[.,]\d+)?)\s*ps(?![a-z])", re.IGNORECASE), 1.0),
+    (re.compile(r"(\d+(?:[.,]\d+)?)\s*ns(?![a-z])", re.IGNORECASE), 1e3),
+    (re.compile(rf"(?:^|\s)T_{_NUMBER}"), 1.0),
+)
 _EXPOSURE = re.compile(r"INT_(\d+)")
 
 
@@ -38,14 +43,18 @@ def _named(files: Sequence[Path], pattern: re.Pattern[str]) -> list[float] | Non
     return [float(match[1].replace(",", ".")) for match in matches if match] if all(matches) else None
 
 
-def delays_ps(files: Sequence[Path]) -> list[float] | None:
-    """LaVision's `Delay=`, FLIMfit's `T_`, or FLIMfit's last five digits unless those merely count."""
-    for pattern in _DELAYS:
-        if delays := _named(files, pattern):
-            return delays
+def delays_ps(files: Sequence[Path]) -> tuple[list[float], bool] | None:
+    """The delays, and whether the names say so: by LaVision's `Delay=`, a unit, or FLIMfit's `T_`.
+
+    FLIMfit's other convention, the last five digits, is taken unless they seem merely to count.
+    """
+    for pattern, scale in _DELAYS:
+        if (delays := _named(files, pattern)) and len(set(delays)) > 1:
+            return [delay * scale for delay in delays], True
     delays = _named(files, re.compile(r"(\d{5})$"))
-    counting = delays is None or min((b - a for a, b in pairwise(sorted(delays))), default=0) <= 1
-    return None if counting else delays
+    if delays is None or min((b - a for a, b in pairwise(sorted(delays))), default=0) < 5:
+        return None
+    return delays, False
 
 
 def exposures(files: Sequence[Path]) -> list[float] | None:
@@ -56,6 +65,11 @@ def numbered_frames(files: Sequence[Path]) -> list[list[Path]]:
     """The gates of each frame. The last number that changes counts the gates, and must have no gap."""
     numbers = [[int(n) for n in re.findall(r"\d+", file.stem)] for file in files]
     changing = [column for column in zip(*numbers, strict=False) if len(set(column)) > 1]
+    if len({tuple(re.findall(r"\d+[.,]\d+", file.stem)) for file in files}) > 1:
+        raise InputError(
+            f"The order of the images in {files[0].parent.name} is not clear from names like {files[-1].name}. "
+            "Number them, or give the delays a unit, as in gate_0.25ns."
+        )
     if not changing or len({len(row) for row in numbers}) > 1:
         return [list(files)]
     if len(set(changing[0])) == len(files):

@@ -32,7 +32,7 @@ def check_claims(path: Path, xml: str) -> None:
 
 
 def ome_facts(path: Path, xml: str, image: int, axes: str, shape: tuple[int, ...]) -> tuple[str, dict[str, Any]]:
-    """The axes, with H for the gates if the XML names them, and the Stack fields it gives."""
+    """The axes, with H for the gates if the XML names them, and Stack fields; `falling` if the delays do."""
     root = ElementTree.fromstring(xml)
     facts: dict[str, Any] = {"format": "OME-TIFF"}
     all_pixels = root.findall(".//{*}Pixels")
@@ -58,6 +58,8 @@ def ome_facts(path: Path, xml: str, image: int, axes: str, shape: tuple[int, ...
                 f"{path.name} lists {delays.size} gates, but its axes {axes} have the lengths {shape}. Export it again."
             )
         axes = axes.replace(matching[0], "H")
+        if delays[0] > delays[-1]:
+            delays, facts["falling"] = delays[::-1], True
         if unit:
             facts |= delay_facts(delays * unit, rounding=1e-3 * np.all(delays % 1 == 0) * (unit == 1e-3))
     return axes, facts

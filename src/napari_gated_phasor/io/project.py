@@ -54,11 +54,18 @@ class Project:
         return Inputs(with_fallback_timing(stack, self.timing, "saved settings"), **self.companions)
 
 
+def stated_timing(result: Result) -> dict[str, Any]:
+    """The timing to keep for other stacks: a width that nobody gave goes on following the step."""
+    timing = timing_values(result.calibration.nominal)
+    return {name: value for name, value in timing.items() if result.origins.get(name) != "same as the step"}
+
+
 def record(result: Result) -> Document:
     """How a result came about, without any data: this goes into every exported image."""
-    nominal = timing_values(result.calibration.nominal)
+    nominal = stated_timing(result)
     return document(
         "analysis",
+        gates=result.stack.gates,
         settings=settings_to(result.settings),
         timing={name: v for name, v in nominal.items() if name != "offset" or result.settings.offset is None},
         outcome={

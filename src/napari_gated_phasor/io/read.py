@@ -1,6 +1,7 @@
 """Opening any supported file or folder."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -44,10 +45,10 @@ def read_stack(path: str | os.PathLike[str], *, gate_axis: int | None = None, da
     if dataset < 0:
         raise InputError(f"Datasets are counted from 0; there is no {dataset}.")
     with reading(path):
-        path.stat()
+        modified = path.stat().st_mtime_ns
         if path.suffix.lower() == ".set":
             path = path.with_suffix("")
-        stack = replace(_read(path, gate_axis, dataset), gate_axis=gate_axis, dataset=dataset)
+        stack = replace(_read(path, gate_axis, dataset), gate_axis=gate_axis, dataset=dataset, modified=modified)
         settings = settings_beside(path, shared=stack.format != "text")
     if settings is None:
         return stack
@@ -80,6 +81,18 @@ def _read(path: Path, gate_axis: int | None, dataset: int) -> Stack:
     return _READERS[path.suffix.lower()](path, gate_axis, dataset)
 
 
+def read_reference(path: Path, gate_axis: int | None, dataset: int) -> Stack:
+    """An IRF or dye, read like the stack as far as its file is like the stack's."""
+    if path.is_file() and dataset:
+        with suppress(InputError):
+            return read_stack(path, gate_axis=gate_axis, dataset=dataset)
+    with suppress(InputError):
+        plain = read_stack(path)
+        if plain.ndim <= 3 and gate_axis not in (0, 2, -1):  # an axis that only a time-lapse has
+            return plain
+    return read_stack(path, gate_axis=gate_axis)
+
+
 def read_background(path: Path, gate_axis: int | None = None) -> Any:
     """One image, or a stack with its gate axis first."""
     with reading(path):
@@ -93,7 +106,7 @@ def read_background(path: Path, gate_axis: int | None = None) -> Any:
                 if len(file.pages) == 1 and len(file.series[0].shape) == 2:
                     tiff.image_header(path)
                     return file.asarray()
-    return read_stack(path, gate_axis=gate_axis).data
+    return read_reference(path, gate_axis, 0).data
 
 
 def is_gated(path: Path) -> bool:

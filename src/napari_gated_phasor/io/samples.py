@@ -47,4 +47,4 @@ def make_sample(key: str) -> tuple[Project, np.ndarray]:
 def _stack(name: str, geometry: Geometry, lifetimes: np.ndarray, photons: np.ndarray | float, seed: int) -> Stack:
     counts = simulate(geometry, lifetimes, photons=photons, seed=seed).astype(np.uint16)
     timing = {key: getattr(geometry, key) for key in ("period", "step", "width", "first_gate")}
-    return Stack(counts, "HYX", timing, pixel_size=(80 / len(lifetimes),) * 2, name=name, format="simulated")
+    return Stack(counts, "HYX", timing, name=name, format="simulated")

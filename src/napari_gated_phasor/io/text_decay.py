@@ -56,5 +56,4 @@ def _time_facts(time: np.ndarray, header: str) -> dict[str, Any]:
             return {"bare_times": tuple(time.tolist())}
         # No instrument has bins below half a picosecond, and none below a microsecond of nanoseconds.
         scale = 1.0 if step > 1e-5 else 1e9
-    facts = delay_facts(time * scale, rounding=0.1 * step * scale)
-    return facts | {"delay": facts["delay"] or None}
+    return delay_facts(time * scale, rounding=0.1 * step * scale)

@@ -94,6 +94,8 @@ def read_tiff(path: Path, gate_axis: int | None, dataset: int) -> Stack:
         facts: dict[str, Any] = {"format": "TIFF"}
         if xml:
             axes, facts = ome_facts(path, xml, dataset, axes, array.shape)
+            if facts.pop("falling", False):
+                array = array[(slice(None),) * axes.index("H") + (slice(None, None, -1),)]
         elif tiff.is_imagej:
             facts = {"format": "ImageJ TIFF", "pixel_size": _imagej_pixel_size(tiff)}
         if len(all_series) > 1 and not paged:

@@ -52,12 +52,18 @@ def pixel_decays(plane: Any, corrections: Corrections, gates: np.ndarray, mask: 
     return np.concatenate(over_blocks(plane, gather), axis=1, dtype=float).T
 
 
-def summed_halves(plane: Any, corrections: Corrections, gates: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, int]:
-    """The summed decays (2, gates) of alternate usable pixels under a mask, and how many there are."""
+def summed_halves(
+    plane: Any, corrections: Corrections, gates: np.ndarray, mask: np.ndarray, kept: np.ndarray | None = None
+) -> tuple[np.ndarray, int]:
+    """The summed decays (2, gates) of alternate pixels under a mask, and how many there are.
+
+    A pixel counts if it is finite in the `kept` gates, by default in all.
+    """
 
     def add(block: np.ndarray, rows: slice) -> tuple[np.ndarray, int]:
         decays = corrections.counts(block, gates, rows)[:, mask[rows]]
-        decays = decays[:, np.isfinite(decays).all(axis=0)]
+        if not (finite := np.isfinite(decays)).all():
+            decays = np.where(finite, decays, 0)[:, (finite if kept is None else finite[kept]).all(axis=0)]
         return np.stack([decays[:, half::2].sum(axis=1, dtype=float) for half in (0, 1)]), decays.shape[1]
 
     sums, pixels = zip(*over_blocks(plane, add), strict=True)

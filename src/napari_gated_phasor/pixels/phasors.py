@@ -157,3 +157,16 @@ def _gates_last(
             sine += s[g] * value
         sums[0, i], sums[1, i], sums[2, i] = plain, cosine, sine
     _normalise(sums, total, phasor)
+
+
+def turned(phasors: np.ndarray, factor: complex) -> np.ndarray:
+    """The product, rounded alike on every run. NumPy's last digit can depend on where the arrays lie."""
+    result = np.empty_like(phasors, order="C")
+    _multiply(np.ravel(phasors), factor, result.reshape(-1))
+    return result
+
+
+@njit(nogil=True, cache=True)
+def _multiply(phasors: np.ndarray, factor: complex, result: np.ndarray) -> None:
+    for i in range(phasors.size):
+        result[i] = phasors[i] * factor

@@ -84,12 +84,13 @@ class CalibrationPanel(Panel):
     def _fit(self) -> None:
         if self.state.draft.companions.get("calibration"):
             self.state.set_companions(calibration=None)
-        self.state.change(instrument="fitted")
+        self.state.change(instrument="fitted", offset=None)
 
     def _open_check(self) -> None:
         tasks.finished_results(self.state)
         self.check_view = self.check_view or CheckView(self, self.sources.viewer, self.state, self.links)
-        self.check_view.show()
+        if not self.check_view.isVisible():
+            self.check_view.show_beside(self)
         self.check_view.raise_()
 
     def _save(self) -> None:

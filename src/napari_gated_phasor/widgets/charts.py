@@ -21,6 +21,13 @@ class Colors(NamedTuple):
     faint: str
     dark: bool
 
+    @property
+    def veil(self) -> QColor:
+        """Behind text that may lie on a dense cloud."""
+        color = QColor(self.background)
+        color.setAlpha(150)
+        return color
+
 
 def colors_of(viewer: Any) -> Colors:
     theme = get_theme(viewer.theme)
@@ -98,8 +105,12 @@ class Chart(pg.PlotWidget):
         items.append(self.dots(points.real, points.imag, color, 5))
         for lifetime, point, outward in marks:
             label = pg.TextItem(
-                scene.tick_text(lifetime), color=color, anchor=(0.5 - 0.62 * outward.real, 0.5 + 0.55 * outward.imag)
+                scene.tick_text(lifetime),
+                color=color,
+                fill=self.colors.veil,
+                anchor=(0.5 - (0.5 + 0.5 / len(scene.tick_text(lifetime))) * outward.real, 0.5 + 0.75 * outward.imag),
             )
+            label.textItem.document().setDocumentMargin(1)
             label.setPos(point.real, point.imag)
             self.addItem(label, ignoreBounds=True)
             items.append(label)

@@ -40,6 +40,15 @@ class CheckView(QDialog):
         links.on_close(self.hide)
         self._render()
 
+    def show_beside(self, panel: QWidget) -> None:
+        """To the left of the forms if there is room, so that they can be changed while this is watched."""
+        window = panel.window()
+        corner = window.mapToGlobal(window.rect().topLeft())
+        room = panel.mapToGlobal(panel.rect().topLeft()).x() - corner.x() - 20
+        if room > 700:
+            self.setGeometry(corner.x() + 5, corner.y() + 60, min(room, 1100), 620)
+        self.show()
+
     def _render(self, *_: Any) -> None:
         check, charts, colors = self._state.check, self._charts, colors_of(self._viewer)
         while self._keys:

@@ -82,6 +82,10 @@ class DataPanel(Panel):
         self.state.attempt(self.sources.reread)
 
     def _render(self) -> None:
+        with self.dataset.changed.blocked():
+            self.dataset.value = self.sources.dataset
+        if self.sources.gate_axis in self.axis.choices:
+            self.axis.value = self.sources.gate_axis
         lines = [
             f"{s.gates} gates of {' × '.join(map(str, s.shape[1:])) or 'one decay'}"
             for s in self.state.draft.stacks[:1]

@@ -21,7 +21,8 @@ from .plot import PhasorPlot
 from .polling import PollingWidget, real_viewer
 from .result_layers import ResultLayers
 from .selection_panel import SelectionPanel
-from .sources import Sources, session_of
+from .session import session_of
+from .sources import Sources
 from .view import column
 
 _PANELS = {
@@ -71,6 +72,8 @@ class PhasorWidget(PollingWidget):
         links.add(viewer.layers.events, self._layer_event)
         self._apply_theme()
         self._render_fields()
+        if _TABLE_DOCK in viewer.window.dock_widgets:
+            self.show_measurements()
         self.state.attempt(self.sources.adopt_newest)
 
     def sizeHint(self) -> QSize:

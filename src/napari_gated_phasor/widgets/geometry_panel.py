@@ -5,8 +5,8 @@ from typing import Any
 from qtpy.QtWidgets import QComboBox
 
 from ..analysis.settings import TIMING
-from ..analysis.timing import timing_values
 from ..io.presets import load_preset, preset_names, save_preset
+from ..io.project import stated_timing
 from ..model.locus import CASES
 from . import dialogs, tasks
 from .forms import labelled
@@ -72,7 +72,7 @@ class GeometryPanel(Panel):
             self.state.change(**dict.fromkeys(TIMING) | load_preset(self.presets.itemText(place)))
 
     def _save_preset(self) -> None:
-        timing = timing_values(tasks.finished_results(self.state)[0].calibration.nominal)
+        timing = stated_timing(tasks.finished_results(self.state)[0])
         name = dialogs.ask_text(self, "Save preset", "Name of this instrument:")
         if name and (name not in preset_names() or dialogs.may_replace(self, f"The preset {name} exists already.")):
             save_preset(name, timing, overwrite=name in preset_names())

@@ -10,7 +10,7 @@ import numpy as np
 from ..analysis.settings import Polygons
 from ..analysis.stack import Stack, stack_from_array
 from ..errors import InputError
-from ..io.axes import looks_gates_last
+from ..io.axes import likely_gate_axis
 from ..io.project import Project
 from ..io.read import absolute, read_stack
 from ..pixels.work import load
@@ -51,8 +51,14 @@ def layer_stack(layer: Any, gate_axis: int | None) -> Stack:
         return known
     if data.ndim < 3:
         raise InputError(f"The layer {layer.name} is a single image. Choose a stack with one image per gate.")
+    if gate_axis is None and sum(length > 1 for length in data.shape[:-2]) > 1 and known is None:
+        raise InputError(f"The layer {layer.name} has the shape {data.shape}. Choose its gate axis under Data.")
     if gate_axis is None:
-        gate_axis = 2 if isinstance(data, np.ndarray) and data.ndim == 3 and looks_gates_last(data) else 0
+        gate_axis = (
+            2
+            if isinstance(data, np.ndarray) and data.ndim == 3 and likely_gate_axis(data) == 2
+            else int(np.argmax(np.array(data.shape[:-2]) > 1))
+        )
     stack = stack_from_array(data, gate_axis, name=layer.name)
     stack = replace(stack, gate_axis=gate_axis, pixel_size=_pixel_size(layer, gate_axis))
     if isinstance(known, Stack) and known.gates == stack.gates and gate_axis == 0:
@@ -92,10 +98,14 @@ def shapes_polygons(shapes: Any, image: Any | None) -> Polygons:
     return tuple(polygons)
 
 
-def layer_mask(layer: Any, stack: Stack, image: Any | None) -> np.ndarray:
+def layer_mask(layer: Any, stack: Stack, image: Any | None, binning: int) -> np.ndarray:
     """Objects from a Labels layer, or one object per shape."""
     if not hasattr(layer, "shape_type"):
         labels = load(layer_array(layer))
+        if binning > 1 and labels.shape[-2:] == tuple(length // binning for length in stack.plane_shape):
+            labels = labels.repeat(binning, axis=-2).repeat(binning, axis=-1)  # made on the binned maps
+            left_over = [(0, length % binning) for length in stack.plane_shape]
+            labels = np.pad(labels, [(0, 0)] * (labels.ndim - 2) + left_over)
         # Labels that napari made to match the stack have its gate axis too.
         return np.maximum(labels.max(axis=0) if labels.shape == stack.shape else labels, 0).astype(np.uint32)
     from skimage.draw import polygon2mask

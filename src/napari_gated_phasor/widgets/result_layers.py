@@ -1,5 +1,7 @@
 """The link from the state's results to napari's layers."""
 
+import weakref
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,8 @@ from ..analysis.result import Result
 from ..analysis.scene import GAMMA, LIFETIME_COLORS
 from ..io.export import layout_of
 from ..io.project import record
-from .layer_data import MAP_KEY
-from .sources import Session
+from .layer_data import MAP_KEY, STACK_KEY
+from .session import Session
 from .view import Subscriptions
 
 _LABEL_LAYERS = {"labels": "selections", "cleaned": "cleaned selections"}
@@ -24,6 +26,9 @@ class ResultLayers:
         self._viewer, self._session, self._state, self._links = viewer, session, session.state, links
         self._limits: dict[tuple[int, str], tuple[float, float]] = {}
         self._colors: dict[tuple[int, str], dict[int, str]] = {}
+        self._framed: Callable[[], Any] = (
+            weakref.ref(self._state.results[0].stack) if self._state.results else lambda: None
+        )
         links.add(self._state.picture_changed, self._show_maps)
         links.add(self._state.selections_changed, self._show_labels)
         links.add(self._state.statistics_changed, self._show_cleaned)
@@ -38,6 +43,8 @@ class ResultLayers:
     def _remove(self, key: tuple[int, str]) -> None:
         if (layer := self._layer(key)) is not None:
             self._viewer.layers.remove(layer)
+            # napari 0.9 can crash in OpenGL when several layers go without a paint in between.
+            self._viewer.screenshot(canvas_only=True, flash=False)
         self._session.outputs.pop(key, None)
 
     def _placement(self, result: Result) -> dict[str, Any]:
@@ -71,6 +78,8 @@ class ResultLayers:
             add = self._viewer.add_labels if key[1] in _LABEL_LAYERS else self._viewer.add_image
             layer = add(data, name=name, metadata={MAP_KEY: {}}, cache=False, **self._placement(result), **style)
             self._session.outputs[key] = layer
+            if key[1] not in _LABEL_LAYERS:
+                self._shelve(key, layer, result)
             self._limits.pop(key, None)
             self._colors.pop(key, None)
             if key[1] in _LABEL_LAYERS:
@@ -82,6 +91,18 @@ class ResultLayers:
         layer.metadata[MAP_KEY] = details | {"title": title}
         return layer
 
+    def _shelve(self, key: tuple[int, str], layer: Any, result: Result) -> None:
+        """Maps lie on their stack, intensity first, and under every layer of labels or shapes above it."""
+        layers, source = self._viewer.layers, self._session.layer_of(result.stack)[0]
+        ranks = {"intensity": 0, "lifetime": 1}
+        beneath = [
+            self._layer(other)
+            for other in self._session.outputs
+            if other[0] == key[0] and other[1] not in _LABEL_LAYERS and ranks.get(other[1], 2) <= ranks.get(key[1], 2)
+        ]
+        places = [layers.index(each) for each in (source, *beneath) if each is not layer and each in layers]
+        layers.move(layers.index(layer), max(places, default=-1) + 1)
+
     def _show_maps(self) -> None:
         picture = self._state.picture
         samples = list(zip(self._state.results, picture.maps, strict=False)) if picture else []
@@ -92,7 +113,23 @@ class ResultLayers:
             assert picture is not None
             for name, (data, limits) in maps.items():
                 self._show_map((number, name), data, picture.limits if name == "lifetime" else limits, result)
+        if samples and samples[0][0].stack is not self._framed():
+            self._framed = weakref.ref(samples[0][0].stack)
+            self._frame()
         self._follow_sliders()
+
+    def _frame(self) -> None:
+        """A new stack fills the view. Earlier ones, which may be larger, are hidden."""
+        wanted = [self._session.layer_of(result.stack)[0] for result in self._state.results]
+        for layer in self._viewer.layers:
+            if STACK_KEY in layer.metadata:
+                layer.visible = layer in wanted
+        if (lifetime := self._layer((0, "lifetime"))) is not None and self._viewer.dims.ndisplay == 2:
+            self._viewer.reset_view()
+            (low, high), everything = lifetime.extent.world[:, -2:], self._viewer.layers.extent.world[:, -2:]
+            camera = self._viewer.scene.camera
+            camera.center = (low + high) / 2
+            camera.zoom *= np.min((np.ptp(everything, axis=0) + 1e-9) / (high - low + 1e-9))
 
     def _show_map(self, key: tuple[int, str], data: Any, limits: tuple[float, float], result: Result) -> None:
         name = key[1]

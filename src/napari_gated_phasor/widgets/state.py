@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from psygnal import Signal
 
@@ -56,6 +57,7 @@ class State:
         self.view = {"all_slices": False, "table_one": False, "object_points": False, "tool": "circle"}
         self._slices: dict[int, Index] = {}
         self._caches: list[tuple[Stack, Cache]] = []
+        self._put_aside: WeakKeyDictionary[Stack, tuple[dict[str, Any], Settings]] = WeakKeyDictionary()
         self._history: list[Selections] = [()]
         self._place = 0
         self._clear_results()
@@ -106,13 +108,19 @@ class State:
 
     # The draft
 
-    def open(self, stack: Stack) -> None:
-        """Settings and references carry over only to a stack that was recorded like the last."""
+    def open(self, stack: Stack, *, keep_settings: bool = False, defaults: Project | None = None) -> None:
+        """A stack gets back the settings it had. A new one takes over only those of a stack recorded like it."""
+        if self.draft.stacks[:1] == (stack,):
+            return
         last = self.draft.stacks[0] if self.draft.stacks else stack
-        if (last.gates, last.timing) != (stack.gates, stack.timing) and last.path != (stack.path or False):
-            self._start(Draft((stack,)))
-        else:
+        if stack in self._put_aside and not keep_settings:
+            self._start(Draft((stack,), *self._put_aside[stack]))
+        elif defaults is not None:
+            self.open_project(defaults)
+        elif keep_settings or (last.gates, last.timing) == (stack.gates, stack.timing):
             self._start(Draft((stack,), self.draft.companions | {"mask": None}, self.settings))
+        else:
+            self._start(Draft((stack,)))
 
     def open_project(self, project: Project) -> None:
         stacks = tuple(project.inputs(stack).stack for stack in project.stacks or self.draft.stacks)
@@ -120,6 +128,8 @@ class State:
         self.tell(" ".join(project.notes))
 
     def _start(self, draft: Draft) -> None:
+        if self.draft.stacks:
+            self._put_aside[self.draft.stacks[0]] = self.draft.companions, self.settings
         self._clear_results()
         self._slices, self._history, self._place = {}, [draft.settings.selections], 0
         self._accepted, self.active = Draft(), None
@@ -142,10 +152,12 @@ class State:
     def change(self, **changes: Any) -> None:
         draft = replace(self.draft, settings=replace(self.settings, **changes))
         if draft.settings == self.settings:
-            return
-        if set(changes) <= set(AFTERWARDS) and self.results:
+            if self.up_to_date:
+                self.tell("")
+        elif set(changes) <= set(AFTERWARDS) and self.results:
             self._restyle(draft)
             self._refresh_picture()
+            self._refresh_hints()
         else:
             self._propose(draft)
 
@@ -212,9 +224,7 @@ class State:
         self._show_locus()
         self._refresh_picture()
         self.check_changed.emit()
-        self.jobs.submit(
-            "hints", lambda _: overview.hints(results[0]), self._setter("hints", self.messages_changed), self.fail
-        )
+        self._refresh_hints()
 
     def _restyle(self, draft: Draft, quiet: bool = False) -> None:
         """Take over what needs no new run, even while the rest of the draft is pending or refused."""
@@ -241,6 +251,12 @@ class State:
             signal.emit()
 
         return store
+
+    def _refresh_hints(self) -> None:
+        first = self.results[0]
+        self.jobs.submit(
+            "hints", lambda _: overview.hints(first), self._setter("hints", self.messages_changed), self.fail
+        )
 
     def _refresh_picture(self) -> None:
         results, indices = self.results, None if self.view["all_slices"] else self.indices

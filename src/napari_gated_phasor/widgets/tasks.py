@@ -7,12 +7,11 @@ from typing import Any
 from ..analysis.clusters import cluster_ellipses
 from ..analysis.result import Result
 from ..analysis.selections import appended
-from ..analysis.timing import timing_values
 from ..errors import InputError
 from ..io.atomic import AlreadyExists
 from ..io.batch import Outcome, run_batch
 from ..io.export import Exported, export
-from ..io.project import Project
+from ..io.project import Project, stated_timing
 from .state import State
 
 
@@ -57,7 +56,7 @@ def export_to(state: State, folder: Path, may_replace: Callable[[str], bool]) ->
 
 def batch(state: State, source: Path, output: Path, may_replace: Callable[[str], bool], **options: Any) -> None:
     first = finished_results(state)[0]
-    timing = timing_values(first.calibration.nominal)
+    timing = stated_timing(first)
     project = Project(
         first.settings,
         (),
