@@ -57,8 +57,11 @@ def pipelines():
             _, real, imag = phasor_filter_median(mean, real, imag, size=3, num_threads=2)
             return phasor_to_apparent_lifetime(real, imag, 80)
 
+        def lifetimes(stack=stack, dye=dye, geometry=geometry):
+            return analyze(stack, geometry, reference=dye, reference_lifetime=2.5, smoothing="median").lifetime
+
         ours, theirs = race(
-            partial(analyze, stack, geometry, reference=dye, reference_lifetime=2.5, smoothing="median"),
+            lifetimes,
             phasorpy,
             rounds=5,
         )

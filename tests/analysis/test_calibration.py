@@ -215,20 +215,20 @@ def test_typing_the_right_offset_costs_no_accuracy(typed):
 
 
 @pytest.mark.parametrize(
-    ("geometry", "skew", "sigma", "dye", "harmonics"),
+    ("geometry", "skew", "sigma", "dye"),
     [
-        (ICCD, 0.2, 0.04, 1.0, 1),
-        (ICCD, 0.06, 0.05, 0.0, 1),
-        (Geometry(12.33, 67, 0.184, 6, offset=1), 0.25, 0.1, 2.5, 3),
+        (ICCD, 0.2, 0.04, 1.0),
+        (ICCD, 0.06, 0.05, 0.0),
+        (Geometry(12.33, 67, 0.184, 6, offset=1), 0.25, 0.1, 2.5),
     ],
 )
-def test_per_pixel_calibration_of_a_skewed_gate(geometry, skew, sigma, dye, harmonics):
+def test_per_pixel_calibration_of_a_skewed_gate(geometry, skew, sigma, dye):
     def record(lifetime):
         gates = (replace(geometry, offset=geometry.offset + shift) for shift in np.linspace(-skew, skew, 25))
         return np.stack([counts(g, lifetime, sigma=sigma) for g in gates], 1).reshape(-1, 5, 5)
 
     for lifetime in (0.5, 4.0):
-        options = {"reference": record(dye), "reference_lifetime": dye, "harmonics": harmonics}
+        options = {"reference": record(dye), "reference_lifetime": dye}
         assert worst(analyze(record(lifetime), geometry, per_pixel=True, **options), lifetime) < 5e-3
 
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.sampling import gate_range_text
-from ..pixels.filters import hot_pixels
 from ..pixels.work import load
 from .decay_fit import MANY_GATES
 from .result import Result
@@ -32,7 +31,7 @@ def advise(result: Result) -> list[Advice]:
         found += [*_range(values, result), *_floor(values, result), *_frames(values, result)]
     if source.stack.exposure and settings.exposure is None and np.ptp(source.stack.exposure) > 0:
         found.append(Advice("The file names give each gate its own exposure. Divide by it.", {"exposure": "file"}))
-    hot = hot_pixels(intensity, float(source.subtracted.sum())).mean() if min(intensity.shape) > 16 else 0
+    hot = source.hot(intensity, result.evidence.gates.size).mean() if min(intensity.shape) > 16 else 0
     if not settings.hot_pixels and hot > 2e-3:
         found.append(Advice(f"{hot:.1%} of the pixels look hot. Leave them out.", {"hot_pixels": True}))
     return found

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.geometry import Geometry
 from ..model.sampling import Sampling, sample
-from ..pixels.filters import hot_pixels, weighted_gaussian
+from ..pixels.filters import weighted_gaussian
 from .calibration import Calibration, calibrate, same_gates
 from .decays import Decay, bright_decays, reference_decay
 from .per_pixel import PixelReference, typical_pixels
@@ -70,6 +70,9 @@ class Evidence:
         finest = inputs.reference or inputs.irf
         if settings.per_pixel and finest is None:
             raise InputError("Per-pixel calibration needs an IRF or a dye stack. Choose one, or switch it off.")
+        if settings.per_pixel and settings.harmonics > 1:
+            # A wide gate can all but cancel a higher harmonic, which then cannot be calibrated pixel by pixel.
+            raise InputError("Per-pixel calibration works on one harmonic. Set the harmonics used to 1.")
         lifetime = (settings.reference_lifetime or 0.0) if inputs.reference else 0.0
         irf = self._decay(inputs.irf, 0.0) if inputs.irf else None
         dye = self._decay(inputs.reference, lifetime) if inputs.reference else None
@@ -131,7 +134,7 @@ class Evidence:
                 own = sample(Geometry(self.nominal.period, starts=tuple(starts)))
                 phasors = Source(source.stack, source.corrections).phasors(source.typical, own)
                 if source.drop_hot:
-                    mask &= ~hot_pixels(phasors.intensity)
+                    mask &= ~replace(source, binning=1).hot(phasors.intensity, stack.gates)
                 usable = mask & np.isfinite(phasors.harmonics[0])
                 if self.settings.per_pixel and usable.any():
                     mask = typical_pixels(np.where(usable, phasors.harmonics[0], complex(np.nan, np.nan)))
@@ -146,5 +149,5 @@ class Evidence:
             raise InputError(f"Per-pixel calibration needs {stack.name} to have the same gates as the stack.")
         phasors = source.phasors(source.typical, sampling)
         if not self.settings.reference_smoothing:
-            return np.array(phasors.harmonics)
-        return np.array(weighted_gaussian(phasors.harmonics, phasors.norm, self.settings.reference_smoothing)[0])
+            return phasors.harmonics[0]
+        return weighted_gaussian(phasors.harmonics, phasors.norm, self.settings.reference_smoothing)[0][0]

@@ -112,7 +112,7 @@ class Mapper:
         raw = self._raw(index)
         harmonics = raw.harmonics
         if self._correction is not None:
-            harmonics = self._correction(harmonics, lambda z: self.read(z, raw.intensity).value)
+            harmonics = (self._correction(harmonics[0], lambda z: self.read((z,), raw.intensity).value),)
         if self.threshold is not None:
             harmonics = tuple(np.where(raw.intensity >= self.threshold, z, _BLANK) for z in harmonics)
         return raw._replace(harmonics=harmonics)

@@ -19,17 +19,17 @@ _WEAK = 0.01
 
 @dataclass(frozen=True, eq=False)
 class PixelReference:
-    """The reference's uncalibrated phasors (frequencies, y, x)."""
+    """The reference's uncalibrated phasors, as an image."""
 
     phasors: np.ndarray
     lifetime: float
     sampling: Sampling
 
     def require_fits(self, sampling: Sampling, shape: tuple[int, ...]) -> None:
-        if self.phasors.shape[1:] != shape:
+        if self.phasors.shape != shape:
             raise InputError(
                 f"Per-pixel calibration needs a reference of the stack's size, {shape}, "
-                f"not {self.phasors.shape[1:]}. Switch it off, or record the reference like the stack."
+                f"not {self.phasors.shape}. Switch it off, or record the reference like the stack."
             )
         if self.sampling != sampling:
             raise InputError(
@@ -39,8 +39,7 @@ class PixelReference:
 
 
 def _describe(sampling: Sampling) -> str:
-    frequencies = ", ".join(f"{f:.5g}" for f in sampling.frequencies)
-    return f"{len(sampling.gates)} gates from {sampling.times[0]:g} ns at {frequencies} MHz"
+    return f"{len(sampling.gates)} gates from {sampling.times[0]:g} ns at {sampling.frequency:.5g} MHz (harmonics used: {len(sampling.frequencies)})"
 
 
 def ratio(wanted: np.ndarray, measured: np.ndarray) -> np.ndarray:
@@ -64,28 +63,21 @@ class PixelCorrection:
 
     def __init__(self, reference: PixelReference, locus: Locus) -> None:
         self._locus = locus
-        self._plain = ratio(locus.uncalibrated(reference.lifetime)[0], reference.phasors[0])
+        self._plain = ratio(locus.uncalibrated(reference.lifetime)[0], reference.phasors)
         self._lifetimes = np.geomspace(3e-3, 30, _LIFETIMES) / locus.sampling.omega
         self._tables = self._edge_tables(np.append(self._lifetimes, reference.lifetime))
-        self._edges = self._find_edges(np.nan_to_num(reference.phasors[0]))
-        self._remainder = ratio(self._modelled(self._edges, _LIFETIMES)[0], reference.phasors[0])
+        self._edges = self._find_edges(np.nan_to_num(reference.phasors))
+        self._remainder = ratio(self._modelled(self._edges, _LIFETIMES), reference.phasors)
 
-    def __call__(
-        self, harmonics: tuple[np.ndarray, ...], read: Callable[[tuple[np.ndarray, ...]], np.ndarray]
-    ) -> tuple[np.ndarray, ...]:
+    def __call__(self, measured: np.ndarray, read: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """`read` gives the lifetimes of corrected phasors."""
-        measured, frequencies = np.array(harmonics), np.array(self._locus.sampling.frequencies)
-        turns = np.exp(1j * np.angle(self._plain) * (frequencies / frequencies[0])[:, None, None])
-        corrected = plain = np.array([measured[0] * self._plain, *(measured * turns)[1:]], measured.dtype)
-        for _ in range(2 + len(frequencies)):
-            lifetime = read(tuple(corrected))
+        corrected = plain = (measured * self._plain).astype(measured.dtype)
+        for _ in range(3):
+            lifetime = read(corrected)
             node = np.interp(np.log(np.nan_to_num(lifetime, nan=1)), np.log(self._lifetimes), np.arange(_LIFETIMES))
-            wanted, own = self._modelled(np.full((2, 1, 1), (_SHIFTS - 1) / 2), node), self._modelled(self._edges, node)
-            # A gate can all but cancel a higher harmonic, so those are shifted, never divided.
-            moved = wanted + (measured - own) * turns
-            moved[0] = measured[0] * ratio(wanted[0], own[0]) * self._remainder
-            corrected = np.where(np.isnan(lifetime), plain, moved).astype(measured.dtype)
-        return tuple(corrected)
+            factor = ratio(self._modelled(np.full(2, (_SHIFTS - 1) / 2), node), self._modelled(self._edges, node))
+            corrected = np.where(np.isnan(lifetime), plain, measured * factor * self._remainder).astype(measured.dtype)
+        return corrected
 
     def _edge_tables(self, lifetimes: np.ndarray) -> np.ndarray:
         """Eq. 88's sums (edge, sum, shift, lifetime), such that the two edges' entries add up to a gate's."""
@@ -109,7 +101,7 @@ class PixelCorrection:
         return np.moveaxis(tables, 1, 2)
 
     def _modelled(self, edges: np.ndarray, node: np.ndarray | int) -> np.ndarray:
-        """Phasors (frequencies, y, x) for edges and lifetimes given as places in the tables."""
+        """Phasors for edges and lifetimes given as places in the tables."""
         sums = np.sum(
             [
                 [map_coordinates(table, np.broadcast_arrays(place, node), order=1, mode="nearest") for table in tables]
@@ -118,16 +110,16 @@ class PixelCorrection:
             axis=0,
         )
         with np.errstate(invalid="ignore", divide="ignore"):
-            return sums[1:] / sums[0]
+            return sums[1] / sums[0]
 
     def _find_edges(self, measured: np.ndarray) -> np.ndarray:
         """Newton's method with one slope for all: the reference's phasor is nearly linear in the edges."""
         middle, probe = (_SHIFTS - 1) / 2, _SHIFTS / 8 * np.eye(2)
-        ends = self._modelled(middle + probe, _LIFETIMES)[0] - self._modelled(middle - probe, _LIFETIMES)[0]
+        ends = self._modelled(middle + probe, _LIFETIMES) - self._modelled(middle - probe, _LIFETIMES)
         slopes = np.nan_to_num(ends) / (2 * _SHIFTS / 8)
         inverse = np.linalg.pinv(np.array([slopes.real, slopes.imag]), rcond=0.03)
         edges = np.full((2, *measured.shape), middle)
         for _ in range(8):
-            gap = np.nan_to_num(measured - self._modelled(edges, _LIFETIMES)[0])
+            gap = np.nan_to_num(measured - self._modelled(edges, _LIFETIMES))
             edges = np.clip(edges + np.tensordot(inverse, np.array([gap.real, gap.imag]), 1), 0, _SHIFTS - 1)
         return edges

@@ -57,11 +57,15 @@ class Source:
     def phasors(self, index: Index, sampling: Sampling) -> Phasors:
         phasors = plane_phasors(self.stack.plane(index), sampling, self.corrections, self.binning)
         if self.drop_hot:
-            floor = max(self.corrections.background, 0) * len(sampling.gates) * self.binning**2
-            hot = hot_pixels(phasors.intensity, floor)
+            hot = self.hot(phasors.intensity, len(sampling.gates))
             for image in (phasors.intensity, phasors.norm, *phasors.harmonics):
                 image[hot] = np.nan * (1 + 1j if image.dtype.kind == "c" else 1)
         return phasors
+
+    def hot(self, intensity: np.ndarray, gates: int) -> np.ndarray:
+        """Judged by the counts as recorded: against a subtracted level near 0, any noise would look hot."""
+        removed = self.subtracted.mean() + max(self.corrections.camera_offset, 0)
+        return hot_pixels(intensity + intensity.dtype.type(removed * gates * self.binning**2))
 
     def pixel_decay(self, index: Index, y: int, x: int, gates: np.ndarray) -> np.ndarray:
         """The corrected counts of one pixel of the maps."""

@@ -41,10 +41,10 @@ def weighted_gaussian(
         return smooth, level, total**2 / blur(weight, kernel**2) / level
 
 
-def hot_pixels(intensity: np.ndarray, noise_floor: float = 0.0) -> np.ndarray:
+def hot_pixels(intensity: np.ndarray) -> np.ndarray:
     """Pixels above twice their 3×3 median plus six standard deviations of shot noise."""
     around = np.maximum(median(intensity), 0)
-    return intensity > 2 * around + 6 * np.sqrt(around + noise_floor + 1)
+    return intensity > 2 * around + 6 * np.sqrt(around + 1)
 
 
 @njit(inline="always")
