@@ -110,7 +110,7 @@ def calibrate(
         return decay.only(gates) if same_gates(decay.starts, nominal) else decay
 
     decays, notes = [kept(dye)] if dye else [], []
-    if trusting and not _sparse(decays[0], nominal) and _explains(nominal, decays[0], 2e-5):
+    if trusting and _explains(nominal, decays[0], 2e-5):
         return typed
     if irf is not None:
         irf = _usable_part(irf, kept(irf), nominal)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
-from ..pixels.blocks import over_blocks, pixel_decays, summed_halves
+from ..pixels.blocks import interleaved, over_blocks, pixel_decays, summed_parts
 from ..pixels.filters import hot_pixels
 from .source import Source
 
@@ -21,7 +21,7 @@ class Decay:
     counts: np.ndarray
     lifetime: float | None = None
     pixels: int = 1
-    noise: float = 0.0  # the mean of (error / sigma)², measured between two halves of the pixels
+    noise: float = 0.0  # the mean of (error / sigma)², measured between parts of the pixels
 
     @property
     def sigma(self) -> np.ndarray:
@@ -32,23 +32,24 @@ class Decay:
         return replace(self, starts=self.starts[gates], counts=self.counts[gates])
 
 
-def _from_halves(starts: np.ndarray, halves: np.ndarray, lifetime: float | None, pixels: int) -> Decay:
-    decay = Decay(starts, halves.sum(axis=0), lifetime, pixels)
-    totals = halves.sum(axis=1)
-    if totals.min() <= 0:
+def _from_parts(starts: np.ndarray, parts: np.ndarray, lifetime: float | None, pixels: int) -> Decay:
+    decay = Decay(starts, parts.sum(axis=0), lifetime, pixels)
+    parts = parts[parts.sum(axis=1) > 0]
+    if len(parts) < 2:
         return decay
-    difference = (halves[0] / totals[0] - halves[1] / totals[1]) * np.sqrt(totals.prod())
-    return replace(decay, noise=float(np.sum((difference / decay.sigma) ** 2) / (starts.size - 1)))
+    shares = parts.sum(axis=1, keepdims=True) / parts.sum()
+    scatter = np.sum((parts - shares * parts.sum(axis=0)) ** 2 / shares / decay.sigma**2)
+    return replace(decay, noise=float(scatter / ((len(parts) - 1) * (starts.size - 1))))
 
 
 def reference_decay(source: Source, starts: np.ndarray, lifetime: float, mask: np.ndarray, kept: np.ndarray) -> Decay:
     gates = np.arange(source.stack.gates)
-    halves, pixels = summed_halves(source.stack.plane(source.typical), source.corrections, gates, mask, kept)
-    if halves.sum() <= 0:
+    parts, pixels = summed_parts(source.stack.plane(source.typical), source.corrections, gates, mask, kept)
+    if parts.sum() <= 0:
         raise InputError(
             f"{source.stack.name} holds no signal that is not saturated. Check the file, its region and the background."
         )
-    return _from_halves(starts, halves, lifetime, pixels)
+    return _from_parts(starts, parts, lifetime, pixels)
 
 
 def bright_decays(source: Source, starts: np.ndarray, gates: np.ndarray) -> tuple[Decay, ...]:
@@ -76,10 +77,7 @@ def bright_decays(source: Source, starts: np.ndarray, gates: np.ndarray) -> tupl
     mask.flat[bright[:: 1 + bright.size * gates.size // _MAX_VALUES]] = True
     decays = pixel_decays(plane, source.corrections, gates, mask)
     groups = sorted((decays[members] for members in _like_decays(decays)), key=np.sum, reverse=True)
-    return tuple(
-        _from_halves(starts[gates], np.stack([group[0::2].sum(axis=0), group[1::2].sum(axis=0)]), None, len(group))
-        for group in groups
-    )
+    return tuple(_from_parts(starts[gates], interleaved(group), None, len(group)) for group in groups)
 
 
 def _like_decays(decays: np.ndarray) -> list[np.ndarray]:

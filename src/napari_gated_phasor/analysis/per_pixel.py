@@ -39,7 +39,8 @@ class PixelReference:
 
 
 def _describe(sampling: Sampling) -> str:
-    return f"{len(sampling.gates)} gates from {sampling.times[0]:g} ns at {sampling.frequency:.5g} MHz (harmonics used: {len(sampling.frequencies)})"
+    frequencies = ", ".join(f"{f:.5g}" for f in sampling.frequencies)
+    return f"{len(sampling.gates)} gates from {sampling.times[0]:g} ns at {frequencies} MHz"
 
 
 def ratio(wanted: np.ndarray, measured: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.noise import Noise
 from ..model.sampling import Sampling, kept_gates
-from ..pixels.blocks import over_blocks, summed_halves
+from ..pixels.blocks import over_blocks, summed_parts
 from ..pixels.corrections import Corrections
 from ..pixels.filters import hot_pixels
 from ..pixels.phasors import Phasors, plane_phasors
@@ -77,8 +77,8 @@ class Source:
         """Over the usable pixels of the typical plane, for all gates."""
         mask = np.ones(self.stack.plane_shape, bool) if mask is None else mask
         gates = np.arange(self.stack.gates)
-        halves, pixels = summed_halves(self.stack.plane(self.typical), self.corrections, gates, mask)
-        return halves.sum(axis=0) / max(pixels, 1)
+        parts, pixels = summed_parts(self.stack.plane(self.typical), self.corrections, gates, mask)
+        return parts.sum(axis=0) / max(pixels, 1)
 
     @cached_property
     def background_image(self) -> np.ndarray | None:

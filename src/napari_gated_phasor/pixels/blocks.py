@@ -52,10 +52,15 @@ def pixel_decays(plane: Any, corrections: Corrections, gates: np.ndarray, mask: 
     return np.concatenate(over_blocks(plane, gather), axis=1, dtype=float).T
 
 
-def summed_halves(
+def interleaved(decays: np.ndarray) -> np.ndarray:
+    """Decays (pixels, gates) summed in eight parts, whose scatter measures the noise of their total."""
+    return np.stack([decays[part::8].sum(axis=0, dtype=float) for part in range(8)])
+
+
+def summed_parts(
     plane: Any, corrections: Corrections, gates: np.ndarray, mask: np.ndarray, kept: np.ndarray | None = None
 ) -> tuple[np.ndarray, int]:
-    """The summed decays (2, gates) of alternate pixels under a mask, and how many there are.
+    """The `interleaved` sums of the pixels under a mask, and how many pixels there are.
 
     A pixel counts if it is finite in the `kept` gates, by default in all.
     """
@@ -64,7 +69,7 @@ def summed_halves(
         decays = corrections.counts(block, gates, rows)[:, mask[rows]]
         if not (finite := np.isfinite(decays)).all():
             decays = np.where(finite, decays, 0)[:, (finite if kept is None else finite[kept]).all(axis=0)]
-        return np.stack([decays[:, half::2].sum(axis=1, dtype=float) for half in (0, 1)]), decays.shape[1]
+        return interleaved(decays.T), decays.shape[1]
 
     sums, pixels = zip(*over_blocks(plane, add), strict=True)
     return np.sum(sums, axis=0), sum(pixels)

@@ -6,7 +6,7 @@ from numba import njit
 from .work import in_parallel
 
 _CHUNK = 262_144
-_STRIPS = 256
+_STRIPS = 1024
 
 
 def paint_ellipse(
@@ -34,9 +34,12 @@ def paint_polygon(labels: np.ndarray, phasors: np.ndarray, label: int, vertices:
     box = np.array([vertices.real.min(), vertices.real.max(), low.min(), high.max()])
     # Each horizontal strip lists the few edges that reach into it.
     scale = _STRIPS / (box[3] - box[2])
-    strips = np.arange(_STRIPS + 1)[:, None]
-    strip, edge = np.nonzero((np.floor((low - box[2]) * scale) <= strips) & (strips <= (high - box[2]) * scale))
-    tables = box, scale, np.searchsorted(strip, np.arange(_STRIPS + 2)), edges[edge]
+    lowest = ((low - box[2]) * scale).astype(int)
+    spans = ((high - box[2]) * scale).astype(int) - lowest + 1
+    edge = np.repeat(np.arange(spans.size), spans)
+    strip = np.arange(edge.size) - (np.cumsum(spans) - spans - lowest)[edge]
+    first_edge = np.append(0, np.cumsum(np.bincount(strip, minlength=_STRIPS + 1))).astype(np.uintp)
+    tables = box, scale, first_edge, edges[edge[np.argsort(strip)]]
     pairs, flat = _pairs(phasors), labels.reshape(-1)
     in_parallel(lambda a, b: _polygon(flat[a:b], pairs[2 * a : 2 * b], label, *tables), flat.size, _CHUNK)
 
@@ -68,14 +71,14 @@ def _polygon(
     left, right, bottom, top = box[0], box[1], box[2], box[3]
     # Candidates are listed first, without a branch: noisy phasors defeat branch prediction.
     candidates = np.empty(labels.size + 1, np.uint32)
-    count = 0
+    points, count = pairs.reshape(-1, 2), 0
     for i in range(labels.size):
-        g, s = pairs[2 * i], pairs[2 * i + 1]
-        candidates[count] = i
+        g, s = points[i, 0], points[i, 1]
+        candidates[np.uintp(count)] = i
         count += (g >= left) & (g <= right) & (s >= bottom) & (s <= top)
     for pixel in candidates[:count]:
-        g, s = pairs[2 * pixel], pairs[2 * pixel + 1]
-        strip = int((s - bottom) * scale)
+        g, s = points[pixel, 0], points[pixel, 1]
+        strip = np.uint32((s - bottom) * scale)
         inside = 0
         for e in range(first_edge[strip], first_edge[strip + 1]):
             inside ^= (edges[e, 0] <= s) & (s < edges[e, 1]) & (g < edges[e, 2] + edges[e, 3] * s)

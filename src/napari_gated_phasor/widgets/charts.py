@@ -81,9 +81,10 @@ class Chart(pg.PlotWidget):
         """A key in the top left corner, each line in its curve's colour."""
         items = []
         for number, (text, color) in enumerate(entries):
-            item = pg.TextItem(text, color=color, anchor=(0, 0))
+            item = pg.TextItem(text, color=color, anchor=(0, 0), fill=self.colors.veil)
+            item.textItem.document().setDocumentMargin(0)
             item.setParentItem(self.getViewBox())
-            item.setPos(4, 14 * number - 4)
+            item.setPos(6, 15 * number)
             item.setZValue(50)
             items.append(item)
         return items

@@ -41,7 +41,10 @@ class PhasorPlot(QWidget):
         self._image = pg.ImageItem(axisOrder="row-major")
         self._image.setZValue(-10)
         self.chart.addItem(self._image)
-        self._items: dict[str, list[Any]] = {name: [] for name in ("locus", "shapes", "marks", "hover", "corners")}
+        self._items: dict[str, list[Any]] = {name: [] for name in ("locus", "marks", "hover", "corners")}
+        self._outlines: list[Any] = []
+        self._grips = self.chart.dots(np.zeros(0), np.zeros(0), ORANGE, 8, "s")
+        self._grips.setZValue(6)
         self._zoomed = False
         self._rebin = QTimer(self, singleShot=True, interval=30)
         self._rebin.timeout.connect(self._draw_density)
@@ -143,20 +146,24 @@ class PhasorPlot(QWidget):
         self._image.setRect(QRectF(left, bottom, right - left, top - bottom))
 
     def _draw_shapes(self, *_: Any) -> None:
-        state, items, chart = self._state, self._fresh("shapes"), self.chart
-        if state.locus is None:
-            return
-        for selection in (s for s in state.settings.selections if s.visible):
-            if selection.kind == "band":
-                color = QColor(selection.color)
-                color.setAlpha(150)
-                items.append(chart.trace(scene.band_curve(state.locus, selection.lifetimes), color, 11))
-            else:
-                outline = selection.outline()
-                items.append(chart.trace(np.append(outline, outline[0]), selection.color, 2))
+        """The items are reused: making them anew would take a third of a drag's time."""
+        state, locus = self._state, self._state.locus
+        shown = [s for s in state.settings.selections if s.visible] if locus else []
+        self._outlines += [self.chart.trace(np.zeros(0), ORANGE) for _ in range(len(shown) - len(self._outlines))]
+        for item in self._outlines[len(shown) :]:
+            item.clear()
+        self._grips.clear()
+        for selection, item in zip(shown, self._outlines, strict=False):
+            assert locus is not None
+            color, is_band = QColor(selection.color), selection.kind == "band"
+            color.setAlpha(150 if is_band else 255)
+            z = scene.band_curve(locus, selection.lifetimes) if is_band else selection.outline()
+            z = z if is_band else np.append(z, z[0])
+            item.setData(z.real, z.imag, pen=pg.mkPen(color, width=11 if is_band else 2))
+            item.setZValue(5)
             if selection.label == state.active:
-                grips = gestures.handles(selection, state.locus)
-                items.append(chart.dots(grips.real, grips.imag, selection.color, 8, "s"))
+                grips = gestures.handles(selection, locus)
+                self._grips.setData(grips.real, grips.imag, brush=selection.color)
 
     def _draw_marks(self) -> None:
         state, items, chart = self._state, self._fresh("marks"), self.chart

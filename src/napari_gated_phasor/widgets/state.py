@@ -1,6 +1,7 @@
 """The one state that all views render. It knows nothing of Qt or napari."""
 
 import logging
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -26,6 +27,7 @@ from .jobs import Job, Jobs
 Selections = tuple[Selection, ...]
 _DERIVED_LANES = ("picture", "statistics", "hints", "check", "hover")
 _UNDO_STEPS = 200
+_TABLE_PAUSE = 0.4  # seconds between tables during a drag, which leaves the cores to the labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,7 @@ class State:
         self._put_aside: WeakKeyDictionary[Stack, tuple[dict[str, Any], Settings]] = WeakKeyDictionary()
         self._history: list[Selections] = [()]
         self._place = 0
+        self._measured_at = 0.0
         self._clear_results()
 
     def _clear_results(self) -> None:
@@ -280,6 +283,7 @@ class State:
 
     def _refresh_statistics(self) -> None:
         if self.results and self.picture:
+            self._measured_at = time.monotonic()
             arguments = self.results, self.indices, bool(self.view["all_slices"]), self.picture
             store = self._setter("statistics", self.statistics_changed)
             self.jobs.submit("statistics", lambda _: overview.statistics(*arguments), store, self.fail)
@@ -315,7 +319,7 @@ class State:
             self._history = [*self._history[: self._place + 1], selections][-_UNDO_STEPS:]
             self._place = len(self._history) - 1
         self.selections_changed.emit(finished)
-        if finished or "statistics" not in self.jobs.current:
+        if finished or ("statistics" not in self.jobs.current and time.monotonic() > self._measured_at + _TABLE_PAUSE):
             self._refresh_statistics()
 
     def edit_selection(self, label: int | None, edited: Selection | None, *, finished: bool = True) -> None:
