@@ -1,5 +1,3 @@
-import os
-
 import numpy as np
 import pytest
 import tifffile
@@ -7,9 +5,17 @@ from driving import choose, drag, enter, main_window, pause, press, settle, tick
 from instruments import BANDS, SPAD, counts
 from npe2 import PluginManifest
 from numpy.testing import assert_allclose, assert_array_equal
-from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
+from qtpy.QtCore import QMimeData, QPointF, Qt, QTimer, QUrl
 from qtpy.QtGui import QDropEvent
-from qtpy.QtWidgets import QAbstractButton, QAbstractSpinBox, QApplication, QComboBox, QLineEdit, QScrollArea
+from qtpy.QtWidgets import (
+    QAbstractButton,
+    QAbstractSpinBox,
+    QApplication,
+    QComboBox,
+    QLineEdit,
+    QRadioButton,
+    QScrollArea,
+)
 from superqt import QCollapsible
 
 from napari_gated_phasor import sepl
@@ -174,11 +180,16 @@ def test_presets_and_saved_calibrations(viewer, widget, tmp_path, answer):
     assert "saved calibration" in widget.panels["Calibration"].status.text()
 
 
-def test_dropping_measured_data_and_labelling_a_well(viewer, measured, monkeypatch):
-    from napari.settings import get_settings
+def choose_our_reader():
+    """In the dialog that napari shows when several plugins take folders."""
+    dialog = QApplication.activeModalWidget()
+    next(button for button in dialog.findChildren(QRadioButton) if "Gated Phasor" in button.text()).click()
+    dialog.accept()
 
+
+def test_dropping_measured_data_and_labelling_a_well(viewer, measured):
     folder = measured / "iccd-igg" / "IgG_01"
-    monkeypatch.setattr(get_settings().plugins, "extension2reader", {f"{folder}{os.sep}": PLUGIN})
+    QTimer.singleShot(0, choose_our_reader)
     mime = QMimeData()
     mime.setUrls([QUrl.fromLocalFile(str(folder))])
     from napari.qt import QtViewer

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QIcon
+from qtpy.QtGui import QIcon, QPixmap
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
@@ -25,7 +25,7 @@ class Subscriptions:
 
     def close(self) -> None:
         while self._undo:
-            with suppress(ValueError):  # the viewer has let go of it already
+            with suppress(ValueError, RuntimeError):  # the viewer, or Qt, has let go of it already
                 self._undo.pop()()
 
 
@@ -66,7 +66,9 @@ def column(*parts: Any, margin: int = 0) -> QWidget:
 
 def folded(title: str, *parts: Any) -> QCollapsible:
     # Text arrows take the theme's colour, which the default icons do not.
-    section = QCollapsible(f"▸  {title}", expandedIcon=QIcon(), collapsedIcon=QIcon())
+    blank = QPixmap(1, 1)
+    blank.fill(Qt.GlobalColor.transparent)
+    section = QCollapsible(f"▸  {title}", expandedIcon=QIcon(blank), collapsedIcon=QIcon(blank))
     section.toggled.connect(lambda is_open: section.setText(f"{'▾' if is_open else '▸'}  {title}"))
     section.setDuration(0)
     section.toggleButton().setToolTip("Show or hide these options.")
