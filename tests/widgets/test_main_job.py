@@ -182,14 +182,17 @@ def test_presets_and_saved_calibrations(viewer, widget, tmp_path, answer):
 
 def choose_our_reader():
     """In the dialog that napari shows when several plugins take folders."""
-    dialog = QApplication.activeModalWidget()
+    if (dialog := QApplication.activeModalWidget()) is None:
+        return
     next(button for button in dialog.findChildren(QRadioButton) if "Gated Phasor" in button.text()).click()
     dialog.accept()
 
 
 def test_dropping_measured_data_and_labelling_a_well(viewer, measured):
     folder = measured / "iccd-igg" / "IgG_01"
-    QTimer.singleShot(0, choose_our_reader)
+    watcher = QTimer()
+    watcher.timeout.connect(choose_our_reader)
+    watcher.start(100)
     mime = QMimeData()
     mime.setUrls([QUrl.fromLocalFile(str(folder))])
     from napari.qt import QtViewer
@@ -200,6 +203,7 @@ def test_dropping_measured_data_and_labelling_a_well(viewer, measured):
             QPointF(9, 9), Qt.DropAction.CopyAction, mime, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
         )
     )
+    watcher.stop()
     widget = docked(viewer)
     assert widget.fields.controls["step"].native.placeholderText() == "0.04 (file)"
     press(widget, "Apply")
