@@ -27,7 +27,7 @@ def fractions(phasor: np.ndarray, components: Sequence[float | Point], kind: str
     basis = np.array([sides.real, sides.imag])
     if not np.isfinite(basis).all() or np.linalg.svd(basis, compute_uv=False)[-1] < 1e-5:
         raise InputError("The components coincide or lie on one line. Choose lifetimes further apart.")
-    relative = phasor - points[0]
+    relative = phasor.astype(complex) - points[0]  # NumPy 2.1 does not always pick the same precision
     others = np.tensordot(np.linalg.pinv(basis), np.array([relative.real, relative.imag]), 1)
     shares = np.concatenate([1 - others.sum(axis=0, keepdims=True), others])
     if kind == "detected" and locus.sampling.even:
