@@ -25,15 +25,16 @@ def advise(result: Result) -> list[Advice]:
     stride = int(np.sqrt(plane.size / _SAMPLED_VALUES)) + 1
     values = load(plane[:, ::stride, ::stride]).reshape(len(plane), -1)[:: -1 if settings.reverse_gates else 1]
     values = values[:, np.isfinite(values).all(axis=0)]
-    intensity = result.plane(source.typical).maps.intensity
     found = []
     if values.size and np.ptp(values.astype(float)) > 0:
         found += [*_range(values, result), *_floor(values, result), *_frames(values, result)]
     if source.stack.exposure and settings.exposure is None and np.ptp(source.stack.exposure) > 0:
         found.append(Advice("The file names give each gate its own exposure. Divide by it.", {"exposure": "file"}))
-    hot = source.hot(intensity, result.evidence.gates.size).mean() if min(intensity.shape) > 16 else 0
-    if not settings.hot_pixels and hot > 2e-3:
-        found.append(Advice(f"{hot:.1%} of the pixels look hot. Leave them out.", {"hot_pixels": True}))
+    intensity = result.plane(source.typical).maps.intensity
+    if not settings.hot_pixels and min(intensity.shape) > 16:
+        hot = source.hot(intensity, result.evidence.gates.size).mean()
+        if hot > 2e-3:
+            found.append(Advice(f"{hot:.1%} of the pixels look hot. Leave them out.", {"hot_pixels": True}))
     return found
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.geometry import Geometry
 from ..model.locus import Locus
+from ..model.response import RING_GAP
 from .decay_fit import MANY_GATES, Fit, Problem
 from .decays import Decay
 from .instrument_fit import fit_instrument, settle_edges
@@ -153,7 +154,7 @@ def _sparse(dye: Decay, nominal: Geometry) -> bool:
 
 
 def _spans_period(decay: Decay, period: float) -> bool:
-    return bool(period - np.ptp(decay.starts) < 1.6 * np.diff(decay.starts).max())
+    return bool(period - np.ptp(decay.starts) < RING_GAP * np.diff(decay.starts).max())
 
 
 def _cut_off(irf: Decay, period: float) -> bool:
@@ -163,7 +164,7 @@ def _cut_off(irf: Decay, period: float) -> bool:
 def _usable_part(irf: Decay, kept: Decay, nominal: Geometry) -> Decay:
     """Dropped gates are often bad frames; but they stay in the IRF if its pulse lies in them."""
     if kept is irf:
-        cycles = (irf.starts[:, None] - nominal.first_gate) % nominal.period
+        cycles = (irf.starts - nominal.first_gate) % nominal.period
         if _cut_off(irf, nominal.period) and not (
             cycles.min() < nominal.step and np.ptp(irf.starts) > np.ptp(nominal.gate_starts) - nominal.step
         ):

@@ -30,11 +30,14 @@ T = TypeVar("T")
 class Maps:
     """Images of one plane."""
 
-    intensity: np.ndarray
     reading: Reading
     unsmoothed: Phasors  # thresholded, for sums over regions
     harmonics: tuple[np.ndarray, ...]  # smoothed, before the calibration factors
     factor: complex
+
+    @property
+    def intensity(self) -> np.ndarray:
+        return self.unsmoothed.intensity
 
     @property
     def lifetime(self) -> np.ndarray:
@@ -99,7 +102,7 @@ class Mapper:
         reading = self.read(harmonics, counts, pixels * self._background_weight())
         if settings.smoothing == "median":
             reading = reading.without_spread()
-        return Maps(unsmoothed.intensity, reading, unsmoothed, harmonics, self.factor)
+        return Maps(reading, unsmoothed, harmonics, self.factor)
 
     def _staged(self, stage: str, index: Index, key: tuple, compute: Callable[[], T]) -> T:
         return self._cache.get((stage, index if self.keeps_all else None), (index, key), compute)

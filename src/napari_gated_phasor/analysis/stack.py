@@ -87,6 +87,11 @@ class Stack:
         return self.data[(slice(None), *index)] if self.ndim >= 3 else self.data.reshape(self.gates, -1, 1)
 
 
+def require_gate_axis(name: str, shape: tuple[int, ...], gate_axis: int) -> None:
+    if not -len(shape) <= gate_axis < len(shape):
+        raise InputError(f"{name} has the shape {shape}, so it has no axis {gate_axis} for the gates.")
+
+
 def stack_from_array(array: Any, gate_axis: int = 0, axes: str | None = None, **facts: Any) -> Stack:
     """Wrap anything array-like without copying it. Arrays that live on disk stay there."""
     if isinstance(array, np.ma.MaskedArray):
@@ -99,9 +104,7 @@ def stack_from_array(array: Any, gate_axis: int = 0, axes: str | None = None, **
         import dask.array as da
 
         array = da.from_array(array, chunks=array.chunks or "auto", name=False)
-    if not -array.ndim <= gate_axis < array.ndim:
-        name = facts.get("name", "The stack")
-        raise InputError(f"{name} has the shape {array.shape}, so it has no axis {gate_axis} for the gates.")
+    require_gate_axis(facts.get("name", "The stack"), array.shape, gate_axis)
     others = [axis for axis in range(array.ndim) if axis != gate_axis % array.ndim]
     letters = (
         "".join(axes[axis] for axis in others) if axes else ("Q" * array.ndim + "YX")[array.ndim + 2 - len(others) :]

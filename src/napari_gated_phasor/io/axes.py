@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.stack import Stack, stack_from_array
+from ..analysis.stack import Stack, require_gate_axis, stack_from_array
 from ..errors import InputError
 from ..pixels.work import load
 from .limits import check_shape
@@ -27,8 +27,8 @@ def delay_facts(delays: Sequence[float] | np.ndarray, rounding: float = 0.0) -> 
 
 def as_stack(path: Path, array: Any, axes: str | None, gate_axis: int | None, **facts: Any) -> Stack:
     """Put the gate axis first: the chosen one, the file's H, or the only one that can be."""
-    if gate_axis is not None and not -array.ndim <= gate_axis < array.ndim:
-        raise InputError(f"{path.name} has the shape {array.shape}, so it has no axis {gate_axis} for the gates.")
+    if gate_axis is not None:
+        require_gate_axis(path.name, array.shape, gate_axis)
     if array.ndim == 2 and gate_axis is None and "H" not in (axes or ""):
         raise InputError(f"{path.name} is a single image, not a gated stack. Choose the whole stack or its folder.")
     if gate_axis is None:

@@ -21,6 +21,8 @@ _POLYLINES = {
     "reversed-sawtooth": (1.0, 0.0),
 }
 Curve = Callable[[np.ndarray], np.ndarray]
+# Samples span the period if the gap from the last round to the first is under this many spacings.
+RING_GAP = 1.6
 
 
 class Response(NamedTuple):
@@ -105,7 +107,7 @@ def _measured_pulse(geometry: Geometry) -> tuple[CubicSpline, Curve, Curve]:
     spacing = np.diff(times).max()
     one_period = times < times[0] + geometry.period - 0.25 * np.diff(times).min()
     times, counts = times[one_period], counts[one_period] / counts.max()
-    if times[0] + geometry.period - times[-1] < 1.6 * spacing:
+    if times[0] + geometry.period - times[-1] < RING_GAP * spacing:
         ring = np.append(times, times[0] + geometry.period), np.append(counts, counts[0])
         spline = CubicSpline(*ring, bc_type="periodic")
     else:

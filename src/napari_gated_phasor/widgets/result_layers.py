@@ -23,7 +23,7 @@ class ResultLayers:
     """Layers are held by reference, so users may rename, reorder or delete them at any time."""
 
     def __init__(self, viewer: Any, session: Session, links: Subscriptions) -> None:
-        self._viewer, self._session, self._state, self._links = viewer, session, session.state, links
+        self._viewer, self._session, self._state = viewer, session, session.state
         self._limits: dict[tuple[int, str], tuple[float, float]] = {}
         self._colors: dict[tuple[int, str], dict[int, str]] = {}
         self._framed: Callable[[], Any] = (
@@ -78,12 +78,12 @@ class ResultLayers:
             add = self._viewer.add_labels if key[1] in _LABEL_LAYERS else self._viewer.add_image
             layer = add(data, name=name, metadata={MAP_KEY: {}}, cache=False, **self._placement(result), **style)
             self._session.outputs[key] = layer
-            if key[1] not in _LABEL_LAYERS:
-                self._shelve(key, layer, result)
             self._limits.pop(key, None)
             self._colors.pop(key, None)
             if key[1] in _LABEL_LAYERS:
                 layer.events.paint.connect(lambda _, outputs=self._session.outputs: _release(outputs, key, layer))
+            else:
+                self._shelve(key, layer, result)
             if key[1] != "lifetime" and before is not None and before in self._viewer.layers:
                 self._viewer.layers.selection.active = before
         elif layer.data is not data:

@@ -58,7 +58,7 @@ class State:
         self.active: int | None = None  # the label of the selection being edited
         self.view = {"all_slices": False, "table_one": False, "object_points": False, "tool": "circle"}
         self._slices: dict[int, Index] = {}
-        self._caches: list[tuple[Stack, Cache]] = []
+        self._caches: dict[Stack, Cache] = {}
         self._put_aside: WeakKeyDictionary[Stack, tuple[dict[str, Any], Settings]] = WeakKeyDictionary()
         self._history: list[Selections] = [()]
         self._place = 0
@@ -181,9 +181,8 @@ class State:
     def _propose(self, draft: Draft) -> None:
         self.draft = draft
         if draft.stacks:
-            known = dict(self._caches)
-            self._caches = [(stack, known.get(stack) or Cache()) for stack in draft.stacks]
-            caches = [cache for _, cache in self._caches]
+            self._caches = {stack: self._caches.get(stack) or Cache() for stack in draft.stacks}
+            caches = [self._caches[stack] for stack in draft.stacks]
 
             def work(job: Job) -> tuple[Result, ...]:
                 def preview(locus: Locus, factor: complex) -> None:
@@ -263,8 +262,7 @@ class State:
 
     def _refresh_picture(self) -> None:
         results, indices = self.results, None if self.view["all_slices"] else self.indices
-        known = dict(self._caches)
-        caches = [known.get(result.stack) or Cache() for result in results]
+        caches = [self._caches.get(result.stack) or Cache() for result in results]
 
         def show(picture: overview.Picture) -> None:
             self.picture = picture

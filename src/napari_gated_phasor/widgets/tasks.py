@@ -56,16 +56,13 @@ def export_to(state: State, folder: Path, may_replace: Callable[[str], bool]) ->
 
 def batch(state: State, source: Path, output: Path, may_replace: Callable[[str], bool], **options: Any) -> None:
     first = finished_results(state)[0]
-    timing = stated_timing(first)
     project = Project(
         first.settings,
-        (),
-        dict(state.draft.companions),
-        timing,
-        first.calibration,
-        (),
-        first.stack.gate_axis,
-        first.stack.dataset,
+        companions=dict(state.draft.companions),
+        timing=stated_timing(first),
+        calibration=first.calibration,
+        gate_axis=first.stack.gate_axis,
+        dataset=first.stack.dataset,
     )
 
     def done(outcomes: list[Outcome]) -> None:
