@@ -9,7 +9,7 @@ import numpy as np
 from measuring import binned, ms, noisy_stack, race, table
 from qtpy.QtWidgets import QApplication
 
-from napari_gated_phasor.analysis.selections import Selection
+from napari_gated_phasor.recording.shapes import Selection
 from napari_gated_phasor.widgets.launch import open_dock
 
 

@@ -52,8 +52,8 @@ def browse(path):
     from dragging import settle
 
     from napari_gated_phasor import read_stack
-    from napari_gated_phasor.analysis.settings import Settings
-    from napari_gated_phasor.io.project import Project
+    from napari_gated_phasor.projects.project import Project
+    from napari_gated_phasor.recording.settings import Settings
     from napari_gated_phasor.widgets.launch import open_dock
 
     viewer, frames = napari.Viewer(), itertools.count(0, 5)

@@ -13,12 +13,12 @@ from phasorpy.lifetime import phasor_calibrate, phasor_to_apparent_lifetime
 from phasorpy.phasor import phasor_from_signal
 
 from napari_gated_phasor import analyze, phasor, sepl, simulate
-from napari_gated_phasor.analysis.evidence import Inputs
 from napari_gated_phasor.analysis.pipeline import run
-from napari_gated_phasor.analysis.settings import Settings
-from napari_gated_phasor.analysis.source import Cache
-from napari_gated_phasor.analysis.stack import stack_from_array
+from napari_gated_phasor.calibration.evidence import Inputs
 from napari_gated_phasor.model.presets import INSTRUMENTS
+from napari_gated_phasor.recording.settings import Settings
+from napari_gated_phasor.recording.source import Cache
+from napari_gated_phasor.recording.stack import stack_from_array
 
 try:
     from phasorpy.filter import phasor_filter_median

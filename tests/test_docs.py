@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from napari_gated_phasor.analysis.dyes import DYES
-from napari_gated_phasor.analysis.settings import Settings
+from napari_gated_phasor.calibration.dyes import DYES
 from napari_gated_phasor.cli.main import main
+from napari_gated_phasor.recording.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 

@@ -8,7 +8,7 @@ from .version import __version__
 
 if TYPE_CHECKING:
     from .analysis.api import analyze, phasor
-    from .io.read import read_stack
+    from .formats.read import read_stack
     from .model.geometry import Geometry
     from .model.locus import sepl
     from .model.simulate import simulate
@@ -20,7 +20,7 @@ _MODULES = {
     "Geometry": ".model.geometry",
     "analyze": ".analysis.api",
     "phasor": ".analysis.api",
-    "read_stack": ".io.read",
+    "read_stack": ".formats.read",
     "sepl": ".model.locus",
     "simulate": ".model.simulate",
 }

@@ -6,10 +6,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 from skimage.measure import points_in_poly
 
-from napari_gated_phasor.analysis.cleanup import cleaned, split
-from napari_gated_phasor.analysis.selections import Selection, paint
 from napari_gated_phasor.pixels.filters import median
 from napari_gated_phasor.pixels.histogram import density
+from napari_gated_phasor.recording.shapes import Selection
+from napari_gated_phasor.segmentation.cleanup import cleaned, split
+from napari_gated_phasor.segmentation.selections import paint
 
 
 def cloud(seed, shape):

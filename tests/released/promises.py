@@ -22,7 +22,7 @@ from napari_gated_phasor import Geometry, analyze, phasor, read_stack, sepl, sim
 from napari_gated_phasor.cli.main import build_parser, main
 
 HERE = Path(__file__).parent
-SAVED = HERE.parent / "io" / "saved" / "version-1"
+SAVED = HERE / "saved" / "version-1"
 # Receipts hold their stacks' dates, which git does not keep.
 STACK_DATE_NS = 1_700_000_000 * 10**9
 

@@ -20,7 +20,7 @@ from superqt import QCollapsible
 
 from napari_gated_phasor import sepl
 from napari_gated_phasor.cli.main import main
-from napari_gated_phasor.io.samples import make_sample
+from napari_gated_phasor.projects.samples import make_sample
 from napari_gated_phasor.widgets.launch import PLUGIN, open_dock
 
 

@@ -10,9 +10,9 @@ from numpy.testing import assert_array_equal
 
 from napari_gated_phasor import sepl
 from napari_gated_phasor.pixels.work import report
-from napari_gated_phasor.widgets import state as state_module
-from napari_gated_phasor.widgets.jobs import Jobs
 from napari_gated_phasor.widgets.launch import PLUGIN, open_dock
+from napari_gated_phasor.widgets.state import state as state_module
+from napari_gated_phasor.widgets.state.jobs import Jobs
 
 MIDDLE = complex(sepl(SPAD, 2.5))
 

@@ -8,7 +8,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QCheckBox, QOpenGLWidget
 
 from napari_gated_phasor import sepl
-from napari_gated_phasor.analysis import maps
+from napari_gated_phasor.lifetimes import maps
 from napari_gated_phasor.widgets.launch import open_dock
 
 SHORT, MIDDLE, LONG = sepl(SPAD, [1, 2.5, 5])
@@ -136,7 +136,7 @@ def test_a_time_lapse_follows_the_slider(viewer, monkeypatch, lazy):
         import dask.array as da
 
         monkeypatch.setattr(maps, "KEEP_PIXELS", 0)
-        monkeypatch.setattr("napari_gated_phasor.analysis.source.KEEP_BYTES", 0)
+        monkeypatch.setattr("napari_gated_phasor.recording.source.KEEP_BYTES", 0)
         stack = da.from_array(stack)
     viewer.add_image(stack.swapaxes(0, 1))
     widget = open_dock(viewer)

@@ -1,25 +1,21 @@
 """Corrections that the data call for. They are offered, never applied."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ..calibration.decay_fit import MANY_GATES
+from ..findings import Cure, Finding
 from ..model.sampling import gate_range_text
 from ..pixels.work import load
-from .decay_fit import MANY_GATES
 from .result import Result
 
 _SAMPLED_VALUES = 4_000_000
 _LABVIEW_OFFSET = 32768
 
 
-class Advice(NamedTuple):
-    text: str
-    changes: dict[str, Any]  # the settings that would follow it
-
-
-def advise(result: Result) -> list[Advice]:
+def advise(result: Result) -> list[Finding]:
     source, settings = result.mapper.source, result.settings
     plane = source.stack.plane(source.typical)
     stride = int(np.sqrt(plane.size / _SAMPLED_VALUES)) + 1
@@ -29,36 +25,36 @@ def advise(result: Result) -> list[Advice]:
     if values.size and np.ptp(values.astype(float)) > 0:
         found += [*_range(values, result), *_floor(values, result), *_frames(values, result)]
     if source.stack.exposure and settings.exposure is None and np.ptp(source.stack.exposure) > 0:
-        found.append(Advice("The file names give each gate its own exposure. Divide by it.", {"exposure": "file"}))
+        found.append(_advice("The file names give each gate its own exposure. Divide by it.", {"exposure": "file"}))
     intensity = result.plane(source.typical).maps.intensity
     if not settings.hot_pixels and min(intensity.shape) > 16:
         hot = source.hot(intensity, result.evidence.gates.size).mean()
         if hot > 2e-3:
-            found.append(Advice(f"{hot:.1%} of the pixels look hot. Leave them out.", {"hot_pixels": True}))
+            found.append(_advice(f"{hot:.1%} of the pixels look hot. Leave them out.", {"hot_pixels": True}))
     return found
 
 
-def _range(values: np.ndarray, result: Result) -> Iterator[Advice]:
+def _range(values: np.ndarray, result: Result) -> Iterator[Finding]:
     settings, top = result.settings, values.max()
     frames = result.stack.frames or (255 if values.dtype == np.uint8 else None)
     if frames and settings.pileup is None and top <= frames and np.percentile(values, 99.5) > 0.2 * frames:
-        yield Advice(
+        yield _advice(
             f"Counts come near {frames}, where a SPAD loses photons. Correct pile-up, unless the camera did.",
             {"pileup": frames},
         )
     elif not (settings.pileup or settings.saturation) and top in (255, 1023, 4095, 16383, 65535):
         clipped = np.mean(values.max(axis=0) == top)
         if np.sum(values == top) > 5 + 5 * np.sum(values == top - 1):
-            yield Advice(
+            yield _advice(
                 f"{clipped:.2%} of the pixels saturate at {top:g}. Leave them out.", {"saturation": float(top)}
             )
 
 
-def _floor(values: np.ndarray, result: Result) -> Iterator[Advice]:
+def _floor(values: np.ndarray, result: Result) -> Iterator[Finding]:
     if result.settings.camera_offset or result.mapper.source.subtracted.any():
         return
     if 32500 < values.min() < 40000:
-        yield Advice(
+        yield _advice(
             f"The counts carry LabVIEW's offset of {_LABVIEW_OFFSET}. Subtract it.", {"camera_offset": _LABVIEW_OFFSET}
         )
         return
@@ -66,20 +62,20 @@ def _floor(values: np.ndarray, result: Result) -> Iterator[Advice]:
     dark = values[:, totals <= np.percentile(totals, 75)].mean(axis=1, dtype=float)
     floor = np.percentile(dark, 20)
     if floor >= 5 and floor > 0.8 * np.median(dark) and floor > 0.4 * dark.max():
-        yield Advice(
+        yield _advice(
             f"Even the dark pixels hold about {floor:.0f} counts in every gate: a camera offset? Subtract it.",
             {"camera_offset": round(floor)},
         )
 
 
-def _frames(values: np.ndarray, result: Result) -> Iterator[Advice]:
+def _frames(values: np.ndarray, result: Result) -> Iterator[Finding]:
     gates, geometry = result.evidence.gates, result.calibration.nominal
     if gates.size < MANY_GATES or result.settings.exposure:
         return
     mean = values[gates].mean(axis=1, dtype=float)
     steps = np.diff(mean)
     if geometry.width < geometry.period / 8 and -steps.min() > 3 * steps.max() > 0 and mean.argmax() / mean.size > 0.6:
-        yield Advice(
+        yield _advice(
             "The signal rises slowly and falls at once. Reverse the gates?",
             {"reverse_gates": not result.settings.reverse_gates},
         )
@@ -97,12 +93,12 @@ def _frames(values: np.ndarray, result: Result) -> Iterator[Advice]:
     if (start, stop) != (0, mean.size):
         stride = int(gates[1] - gates[0])
         keep = int(gates[start]), int(gates[stop - 1]) + 1, stride if stride > 1 else None
-        yield Advice(
+        yield _advice(
             f"Gates at the ends are empty or unlike their neighbours. Keep only {gate_range_text(keep)}.",
             {"keep_gates": keep},
         )
     if inner.size:
-        yield Advice(f"Gate {', '.join(map(str, gates[inner[:5]]))} is unlike its neighbours. Look at that image.", {})
+        yield _advice(f"Gate {', '.join(map(str, gates[inner[:5]]))} is unlike its neighbours. Look at that image.", {})
 
 
 def _odd_frames(mean: np.ndarray, noise: np.ndarray, cyclic: bool) -> np.ndarray:
@@ -113,3 +109,7 @@ def _odd_frames(mean: np.ndarray, noise: np.ndarray, cyclic: bool) -> np.ndarray
     usual = np.maximum(np.abs(before - far_before), np.abs(after - far_after)) + np.median(np.abs(np.diff(mean)))
     odd = (excess > 4 * usual + 8 * noise) & (excess > 0.15 * np.minimum(before, after)) & (excess > 2e-3 * mean.max())
     return np.flatnonzero(odd)
+
+
+def _advice(text: str, changes: dict[str, Any]) -> Finding:
+    return Finding(text, Cure(changes=changes))

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from ..calibration.calibration import Calibration
+from ..calibration.inputs import Inputs
 from ..errors import InputError
 from ..model.geometry import Geometry
 from ..model.sampling import sample
 from ..pixels.corrections import Corrections
 from ..pixels.phasors import plane_phasors
-from .calibration import Calibration
-from .evidence import Inputs
+from ..recording.settings import Settings
+from ..recording.shapes import Selection, appended
+from ..recording.stack import Stack, stack_from_array
+from ..recording.timing import timing_values
 from .pipeline import run
 from .result import Result
-from .selections import Selection, appended
-from .settings import Settings
-from .stack import Stack, stack_from_array
-from .timing import timing_values
 
 
 def phasor(
@@ -98,17 +98,17 @@ def analyze(
         shaped = background.data if isinstance(background, Stack) else np.asarray(background)
         background = np.moveaxis(shaped, gate_axis, 0) if shaped is background and shaped.ndim > 2 else shaped
     if calibration is not None and (irf is not None or reference is not None):
-        raise InputError("A calibration stands in for irf and reference. Give one or the other.")
+        raise InputError("A calibration stands in for irf and reference.", "Give one or the other.")
     if reference is None and settings.get("reference_lifetime") is not None:
-        raise InputError("A reference lifetime was given without a reference. Pass the dye's stack as well.")
+        raise InputError("A reference lifetime was given without a reference.", "Pass the dye's stack as well.")
     if "selections" in settings:
         settings["selections"] = _selections(settings["selections"])
     options = {name: _frozen(value) for name, value in settings.items() if value is not None}
     inputs = Inputs(
         stack,
-        _reference(irf, gate_axis, "the IRF"),
-        _reference(reference, gate_axis, "the reference"),
-        background,
+        irf=_reference(irf, gate_axis, "the IRF"),
+        reference=_reference(reference, gate_axis, "the reference"),
+        background=background,
         calibration=calibration,
         mask=None if mask is None else _objects(np.asarray(mask)),
     )
@@ -117,12 +117,13 @@ def analyze(
 
 def _stack(array: Any, gate_axis: int, geometry: Geometry | None, name: str = "the stack") -> Stack:
     if isinstance(array, str | PathLike):
-        raise InputError(f"{str(array)!r} is a path. Open it with read_stack first.")
+        raise InputError(f"{str(array)!r} is a path.", "Open it with read_stack first.")
     stack = array if isinstance(array, Stack) else stack_from_array(array, gate_axis, name=name)
     if geometry is not None and geometry.gates != stack.gates:
         raise InputError(
-            f"The geometry has {geometry.gates} gates, but {stack.name} has {stack.gates} on its gate axis "
-            f"(shape {stack.shape}, gates first). Correct the number, or give gate_axis."
+            f"The geometry has {geometry.gates} gates, but {stack.name} has {stack.gates} on its gate axis (shape "
+            f"{stack.shape}, gates first).",
+            "Correct the number, or give gate_axis.",
         )
     return stack
 
@@ -141,7 +142,7 @@ def _reference(data: Any, gate_axis: int, name: str) -> Stack | None:
 
 def _objects(mask: np.ndarray) -> np.ndarray:
     if mask.dtype.kind not in "bui" and not np.array_equal(mask, np.round(mask)):
-        raise InputError("A mask holds whole numbers, or True and False. Threshold it first.")
+        raise InputError("A mask holds whole numbers, or True and False.", "Threshold it first.")
     return np.maximum(mask, 0).astype(np.uint32)
 
 

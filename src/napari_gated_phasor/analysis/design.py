@@ -9,9 +9,9 @@ from ..model.geometry import Geometry
 from ..model.locus import CASES, Locus
 from ..model.response import gate_sensitivity
 from ..model.signal import gate_signal
-from .settings import Settings
-from .stack import Stack
-from .timing import choose_sampling, resolve_geometry
+from ..recording.settings import Settings
+from ..recording.stack import Stack
+from ..recording.timing import choose_sampling, resolve_geometry
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,18 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
+from ..calibration.evidence import Evidence
+from ..calibration.inputs import Inputs
 from ..errors import InputError
+from ..lifetimes.maps import Mapper
 from ..model.locus import Locus
 from ..model.sampling import sample
-from .evidence import Evidence, Inputs
-from .maps import Mapper
+from ..recording.cache import Cache, Identity
+from ..recording.settings import CALIBRATES_FROM, CORRECTIONS, SAMPLING, Settings
+from ..recording.source import corrected, in_memory
+from ..recording.stack import Stack, with_fallback_timing
+from ..recording.timing import choose_sampling, resolve_geometry, timing_values
 from .result import Result
-from .settings import CALIBRATES_FROM, CORRECTIONS, SAMPLING, Settings
-from .source import Cache, corrected, in_memory
-from .stack import Stack, with_fallback_timing
-from .timing import choose_sampling, resolve_geometry, timing_values
 
 
 def run(
@@ -32,7 +33,7 @@ def run(
     loaded = cache.get("stack", inputs.stack, lambda: in_memory(inputs.stack))
     source = cache.get(
         "source",
-        (loaded, _Identity(inputs.background), settings.pick(*CORRECTIONS)),
+        (loaded, Identity(inputs.background), settings.pick(*CORRECTIONS)),
         lambda: corrected(loaded, settings, inputs.background),
     )
     evidence = Evidence(inputs, settings, source, nominal, cache)
@@ -42,7 +43,7 @@ def run(
         per_pixel = settings.pick(*SAMPLING, "tail_only") if settings.per_pixel else None
         calibration = cache.get("calibration", (key, per_pixel), evidence.calibration)
     elif settings.per_pixel and calibration.pixels is None:
-        raise InputError("The saved calibration is not per pixel. Choose the IRF or dye itself, or switch that off.")
+        raise InputError("The saved calibration is not per pixel.", "Choose the IRF or dye itself, or switch that off.")
     calibration.require_fits(nominal, stack, settings.offset)
     locus = Locus(calibration.geometry, choose_sampling(calibration.geometry, settings))
     locus = calibration.oriented(locus, settings.target)
@@ -56,19 +57,8 @@ def run(
 
 def run_alike(first: Result, stack: Stack, cache: Cache | None = None) -> Result:
     """Another sample for the same plot: under the first one's settings and calibration."""
-    inputs = replace(first.evidence.inputs, stack=stack, calibration=first.calibration, mask=None)
+    inputs = replace(first.inputs, stack=stack, calibration=first.calibration, mask=None)
     try:
         return run(inputs, first.settings, cache)
     except InputError as error:
-        cause = str(error).removesuffix(" Calibrate this stack anew.")
-        raise InputError(f"{cause} Samples share a plot only if they were recorded alike.") from error
-
-
-class _Identity:
-    """Lets an array be part of a cache key."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Identity) and other.value is self.value
+        raise error.with_advice("Samples share a plot only if they were recorded alike.") from error

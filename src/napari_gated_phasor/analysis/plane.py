@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ..lifetimes.components import fractions, fret_curve
+from ..lifetimes.inversion import modulus_lifetime, phase_lifetime
+from ..lifetimes.maps import Mapper, Maps
 from ..model.locus import Locus, semicircle_modulus_lifetime, semicircle_phase_lifetime
 from ..model.noise import Noise
 from ..pixels.readout import Readout
-from .components import fractions, fret_curve
-from .inversion import modulus_lifetime, phase_lifetime
-from .maps import Mapper, Maps
-from .regions import region_rows
-from .selections import paint
-from .settings import EXTRA_MAPS, Settings
-from .stack import Index
+from ..recording.settings import EXTRA_MAPS, Settings
+from ..recording.stack import Index
+from ..segmentation.regions import region_rows
+from ..segmentation.selections import paint
 
 
 def map_titles(settings: Settings, *, everything: bool = False) -> dict[str, tuple[str, str]]:
@@ -78,14 +78,14 @@ class Plane:
     def cleaned(self) -> np.ndarray:
         if not self.settings.cleans_labels:
             return self.labels
-        from .cleanup import cleaned
+        from ..segmentation.cleanup import cleaned
 
         return cleaned(self.labels, self.settings.min_size, self.settings.fill_holes)
 
     @cached_property
     def objects(self) -> np.ndarray:
         """The cleaned labels, split into connected objects."""
-        from .cleanup import split
+        from ..segmentation.cleanup import split
 
         return split(self.cleaned)
 

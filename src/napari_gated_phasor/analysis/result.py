@@ -7,17 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from ..calibration.calibration import Calibration
+from ..calibration.check import Check
+from ..calibration.evidence import Evidence
+from ..calibration.inputs import Inputs
 from ..errors import InputError
+from ..findings import Finding
+from ..lifetimes.maps import Mapper, Maps
 from ..model.geometry import Geometry
+from ..model.locus import Locus
+from ..model.sampling import Sampling
+from ..pixels.lazy import lazy_array
 from ..pixels.work import report
-from .calibration import Calibration
-from .check import Check, check_calibration
-from .evidence import Evidence
-from .maps import Mapper, Maps
+from ..recording.settings import Settings
+from ..recording.stack import Index, Stack
+from .checking import check_result
 from .plane import Plane, map_titles
-from .settings import Settings
-from .stack import Index, Stack
-from .summary import describe_corrections, result_notes
+from .summary import describe_corrections, result_findings
 
 _RECENT_PLANES = 2
 
@@ -47,6 +53,7 @@ class Result:
     mapper: Mapper
     evidence: Evidence
     mask: np.ndarray | None = None
+    applied: tuple[Finding, ...] = ()  # what `auto` found and cured
     _maps: dict[Index, Maps] = field(default_factory=dict, repr=False)
     _checks: list[Check] = field(default_factory=list, repr=False)
 
@@ -55,7 +62,8 @@ class Result:
         if self.mask is not None and self.mask.shape not in allowed:
             raise InputError(
                 f"The mask has the shape {self.mask.shape}, but the images of {self.stack.name} have "
-                f"{self.stack.shape[1:]}. Choose a mask that was made on this stack."
+                f"{self.stack.shape[1:]}.",
+                "Choose a mask that was made on this stack.",
             )
 
     def prepared(self) -> "Result":
@@ -78,7 +86,7 @@ class Result:
                 self._maps.pop(old, None)
         mask = self.mask
         if mask is not None:
-            step, (height, width) = self.mapper.source.binning, self.mapper.shape
+            step, (height, width) = self.settings.bin_pixels, self.image_shape
             mask = np.asarray(mask[index] if mask.ndim > 2 else mask).reshape(self.stack.plane_shape)
             mask = mask[step // 2 :: step, step // 2 :: step][:height, :width]
         return Plane(self.stack.name, index, maps, mask, self.settings, self.mapper)
@@ -95,23 +103,13 @@ class Result:
             return image(self.plane(())).reshape(self.shape)
         if self.mapper.keeps_all:
             return np.array([image(self.plane(index)) for index in self.stack.indices()]).reshape(self.shape)
-        import uuid
-
-        import dask.array as da
-
-        name = f"gated-phasor-{uuid.uuid4().hex}"
-
-        def block(*index: int) -> np.ndarray:
-            return image(self.plane(index)).astype(dtype, copy=False)[(None,) * len(extra)]
-
-        tasks = {(name, *index, 0, 0): (block, *index) for index in self.stack.indices()}
-        return da.Array(tasks, name, (*((1,) * n for n in extra), *((n,) for n in self.mapper.shape)), dtype)
+        return lazy_array(lambda index, _: image(self.plane(index)), extra, self.image_shape, dtype)
 
     def map(self, name: str) -> Any:
         """Any map by name, such as "misfit", "phase_lifetime", "fraction_1" or "fret_efficiency"."""
         titles = map_titles(self.settings, everything=True)
         if name not in titles:
-            raise InputError(f"There is no map {name!r} with these settings. Choose from {', '.join(titles)}.")
+            raise InputError(f"There is no map {name!r} with these settings.", f"Choose from {', '.join(titles)}.")
         return self.assemble(lambda plane: plane.map(name), np.float32)
 
     @cached_property
@@ -141,18 +139,18 @@ class Result:
 
     def sepl(self, lifetimes: Any) -> np.ndarray:
         """The locus that `phasor` is to be read against."""
-        return self.mapper.locus.at(lifetimes)
+        return self.locus.at(lifetimes)
 
     def check(self) -> Check:
         """Hold the instrument model against the reference. See its `ok`, `cause` and `verdict`."""
         if not self._checks:
-            self._checks.append(check_calibration(self.calibration, self.mapper, self.evidence))
+            self._checks.append(check_result(self.mapper, self.evidence))
         return self._checks[0]
 
     @property
     def frequency(self) -> float:
         """In MHz."""
-        return self.mapper.locus.sampling.frequency
+        return self.sampling.frequency
 
     @property
     def geometry(self) -> Geometry:
@@ -170,12 +168,60 @@ class Result:
     def corrections(self) -> list[str]:
         return describe_corrections(self.settings, self.mapper)
 
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """What is known without further work. `diagnose` adds the check and the suggested corrections."""
+        return result_findings(self.settings, self.mapper, self.evidence, self.origins, self.typical_plane().maps)
+
     @property
     def notes(self) -> list[str]:
-        empty = not np.isfinite(self.plane(self.mapper.source.typical).maps.lifetime).any()
-        return [
-            *["No pixel has a lifetime. Check the threshold, the background and the timing."] * empty,
-            *self.stack.notes,
-            *self.calibration.notes,
-            *result_notes(self.settings, self.mapper, self.origins),
-        ]
+        return [str(finding) for finding in self.findings]
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.evidence.inputs
+
+    @property
+    def locus(self) -> Locus:
+        """The SEPL as plotted."""
+        return self.mapper.locus
+
+    @property
+    def classic_locus(self) -> Locus:
+        """The SEPL as the standard workflow would calibrate it, onto the semicircle."""
+        return self.mapper.classic
+
+    @property
+    def sampling(self) -> Sampling:
+        return self.locus.sampling
+
+    @property
+    def factor(self) -> complex:
+        """What raw phasors are multiplied by for the plot."""
+        return self.mapper.factor
+
+    @property
+    def image_shape(self) -> tuple[int, ...]:
+        """(y, x) of the maps, after binning."""
+        return self.mapper.shape
+
+    @property
+    def keeps_all(self) -> bool:
+        """Whether the maps of all planes are in memory."""
+        return self.mapper.keeps_all
+
+    @property
+    def typical_index(self) -> Index:
+        """The plane that stands for all in calibration, thresholds and pictures."""
+        return self.mapper.source.typical
+
+    def typical_plane(self) -> Plane:
+        return self.plane(self.typical_index)
+
+    def lifetime_at(self, point: complex) -> float:
+        """The lifetime, in ns, of a point g + is of the plot."""
+        return self.mapper.lifetime_at(point)
+
+    def pixel_decay(self, index: Index, y: int, x: int) -> np.ndarray:
+        """The corrected counts (kept gates,) of one pixel of the maps."""
+        return self.mapper.source.pixel_decay(index, y, x, np.array(self.sampling.gates))

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..lifetimes.components import fret_decays
 from ..model.locus import Locus, semicircle
 from ..pixels.filters import median
 from ..pixels.histogram import Bounds
-from .components import fret_decays
+from ..recording.stack import Index
 from .result import Result
-from .stack import Index
 
 # The bright part of viridis: its dark end would vanish when multiplied by the intensity.
 LIFETIME_COLORS = ("#4b4fc0", "#2f7fc1", "#1fa9a4", "#4ec96f", "#a8dd34", "#fde725")
@@ -39,10 +39,10 @@ def cloud(results: Sequence[Result], indices: Sequence[Index] | None = None) -> 
     planes = []
     for number, result in enumerate(results):
         every = list(result.stack.indices()) if indices is None else [indices[number]]
-        stride = 1 if result.mapper.keeps_all else -(-len(every) // _MAX_LAZY_PLANES)
+        stride = 1 if result.keeps_all else -(-len(every) // _MAX_LAZY_PLANES)
         # An odd stride does not stay in one of two channels.
         planes += [(result, index) for index in every[:: stride | 1]]
-    stride = -(-sum(int(np.prod(result.mapper.shape)) for result, _ in planes) // MAX_POINTS)
+    stride = -(-sum(int(np.prod(result.image_shape)) for result, _ in planes) // MAX_POINTS)
     parts = []
     for result, index in planes:
         plane = result.plane(index)
@@ -98,7 +98,7 @@ def band_curve(locus: Locus, lifetimes: tuple[float, float]) -> np.ndarray:
 
 
 def fret_trajectory(result: Result) -> np.ndarray:
-    locus, settings = result.mapper.locus, result.settings
+    locus, settings = result.locus, result.settings
     if not settings.fret_donor:
         return np.zeros(0, complex)
     decays = fret_decays(locus, settings.fret_donor, settings.fret_free_donor, np.linspace(0, 0.99, 100))

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from ..calibration.calibration import Calibration
+from ..calibration.evidence import Evidence
+from ..calibration.instrument_fit import WORDS as FIT_WORDS
+from ..findings import Finding
+from ..lifetimes.maps import Mapper, Maps
 from ..model.sampling import gate_range_text
-from .calibration import Calibration
-from .instrument_fit import WORDS as FIT_WORDS
-from .maps import Mapper
-from .settings import Settings
-from .timing import WORDS
+from ..recording.settings import Settings
+from ..recording.timing import WORDS
 
 
 def describe_corrections(settings: Settings, mapper: Mapper) -> list[str]:
@@ -34,7 +36,15 @@ def describe_corrections(settings: Settings, mapper: Mapper) -> list[str]:
     return [text for done, text in steps if done]
 
 
-def result_notes(settings: Settings, mapper: Mapper, origins: dict[str, str]) -> list[str]:
+def result_findings(
+    settings: Settings, mapper: Mapper, evidence: Evidence, origins: dict[str, str], maps: Maps
+) -> list[Finding]:
+    empty = [] if np.isfinite(maps.lifetime).any() else [Finding("No pixel has a lifetime.")]
+    notes = [*mapper.calibration.notes, *_notes(settings, mapper, origins)]
+    return [*empty, *evidence.inputs.stack.findings, *map(Finding, notes)]
+
+
+def _notes(settings: Settings, mapper: Mapper, origins: dict[str, str]) -> list[str]:
     notes = [f"The {WORDS.get(name, name)} is {origin}." for name, origin in origins.items() if ";" in origin]
     if origins["width"] == "same as the step" and mapper.locus.geometry.gate_shape != "ungated":
         notes.append("No gate width was given, so it is the step, as for time bins. If gates overlap, type it.")

@@ -1,1 +1,1 @@
-"""The gated-phasor command."""
+"""The gated-phasor command: its grammar, and a module per command."""

@@ -4,14 +4,14 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
-from ..analysis.settings import CALIBRATES_FROM
-from ..analysis.stack import Stack
+from ..documents.calibration_file import load_calibration
+from ..documents.options import OPTIONS
+from ..documents.presets import load_preset
 from ..errors import InputError
-from ..io.calibration_file import load_calibration
-from ..io.options import OPTIONS
-from ..io.presets import load_preset
-from ..io.project import Project, load_project
-from ..io.read import absolute, read_background, read_reference, read_stack
+from ..formats.read import absolute, read_background, read_reference, read_stack
+from ..projects.project import Project, load_project
+from ..recording.settings import CALIBRATES_FROM
+from ..recording.stack import Stack
 
 
 def typed_settings(arguments: Namespace) -> dict[str, Any]:
@@ -29,25 +29,27 @@ def project_from(arguments: Namespace, *, with_stacks: bool) -> Project:
     project = Project()
     if arguments.settings:
         project = load_project(arguments.settings, with_stacks=with_stacks and stack is None)
-    companions, background = dict(project.companions), arguments.background
+    companions, background = project.companions, arguments.background
     if background is not None:  # either kind replaces both kinds
         path = None if _is_number(background) else absolute(background)
-        companions |= {"background": path and read_background(path, arguments.gate_axis), "background_path": path}
+        images = path and read_background(path, arguments.gate_axis)
+        companions = replace(companions, background=images, background_path=path)
         arguments = Namespace(**vars(arguments) | {"background": "0" if path else background})
     changes = (load_preset(arguments.preset) if arguments.preset else {}) | typed_settings(arguments)
     if arguments.step is not None and arguments.starts is None:
         changes["starts"] = None
     if arguments.irf or arguments.reference:  # likewise
-        companions["calibration"] = None
-        for name in ("irf", "reference"):
-            path = getattr(arguments, name)
-            companions[name] = path and read_reference(path, **project.reading(**reading(arguments)))
+        how = project.reading(**reading(arguments))
+        irf, dye = (path and read_reference(path, **how) for path in (arguments.irf, arguments.reference))
+        companions = replace(companions, calibration=None, irf=irf, reference=dye)
     if arguments.calibration:
         if arguments.irf or arguments.reference:
-            raise InputError("A saved calibration stands in for --irf and --reference. Give one or the other.")
-        companions |= {"calibration": load_calibration(arguments.calibration), "irf": None, "reference": None}
-    if "reference_lifetime" in changes and not companions.get("reference"):
-        raise InputError("A reference lifetime was given without a reference. Name the dye's file (--reference).")
+            raise InputError("A saved calibration stands in for --irf and --reference.", "Give one or the other.")
+        companions = replace(companions, calibration=load_calibration(arguments.calibration), irf=None, reference=None)
+    if "reference_lifetime" in changes and not companions.reference:
+        raise InputError(
+            "A reference lifetime was given without a reference.", "Name the dye's file.", asks=("reference",)
+        )
     stacks: tuple[Stack, ...] = project.stacks
     if stack is not None:
         stacks = (read_stack(stack, **project.reading(**reading(arguments))),)

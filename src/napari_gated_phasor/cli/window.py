@@ -4,7 +4,7 @@ import os
 import sys
 from importlib.util import find_spec
 
-from ..io.project import Project
+from ..projects.project import Project
 from ..widgets.launch import open_dock
 
 

@@ -60,8 +60,8 @@ def tabulate(sampling: Sampling, values: np.ndarray, fractions: np.ndarray) -> C
     readable = np.flatnonzero(information * _UNREADABLE**2 > np.minimum(relative_step, 0.03) ** 2)
     if readable.size < 3:
         raise InputError(
-            "With this timing every lifetime has the same phasor. Check the gate width (a whole number "
-            "of periods sees no decay), the step and the frequency."
+            "With this timing every lifetime has the same phasor.",
+            "Check the gate width (a whole number of periods sees no decay), the step and the frequency.",
         )
     part = slice(readable[0], readable[-1] + 1)
     return Curve(sampling, *(a[part] for a in (values, fractions, points, tangents, precision, weights)))

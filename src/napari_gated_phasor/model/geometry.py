@@ -91,9 +91,9 @@ class Geometry:
 
     def _adopt_starts(self, starts: Sequence[float]) -> None:
         if np.any(np.diff(starts) <= 0):
-            raise InputError("The gate starts must rise from each gate to the next. Sort the gates by delay.")
+            raise InputError("The gate starts must rise from each gate to the next.", "Sort the gates by delay.")
         if self.gates not in (0, len(starts)):
-            raise InputError(f"There are {len(starts)} gate starts for {self.gates} gates. Give one per gate.")
+            raise InputError(f"There are {len(starts)} gate starts for {self.gates} gates.", "Give one per gate.")
         self._set("gates", len(starts))
         self._set("first_gate", starts[0])
         self._set("step", (starts[-1] - starts[0]) / (len(starts) - 1))
@@ -109,7 +109,8 @@ class Geometry:
             if getattr(self, name) >= limit:
                 raise InputError(
                     f"A gate {name} of {getattr(self, name):g} ns is impossible with a laser period of "
-                    f"{self.period:g} ns. Check the units: times are in ns."
+                    f"{self.period:g} ns.",
+                    "Check the units: times are in ns.",
                 )
 
     def _check_shapes(self) -> None:
@@ -122,7 +123,7 @@ class Geometry:
         if self.gate_shape == "logistic" and min(self.rise, self.fall) == 0:
             raise InputError("A logistic gate needs a rise and a fall time above 0 ns.")
         if self.gate_shape != "logistic" and (self.rise or self.fall):
-            raise InputError("Rise and fall times belong to logistic gates. Set the gate shape to logistic.")
+            raise InputError("Rise and fall times belong to logistic gates.", "Set the gate shape to logistic.")
         if self.gate_shape == "profile" and not (self.gate_profile and sum(self.gate_profile) > 0):
             raise InputError("The gate shape 'profile' needs a gate profile with values above 0.")
         if (self.pulse_shape in ("exponential", "gaussian")) != (self.pulse_width > 0):
@@ -135,7 +136,7 @@ class Geometry:
 
 def _finite(name: str, value: Any) -> float:
     if value is None:
-        raise InputError(f"The {name} is missing. Give it in ns.")
+        raise InputError(f"The {name} is missing.", "Give it in ns.")
     if not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"The {name} must be a finite number, not {value!r}.")
     return float(value)

@@ -55,8 +55,9 @@ class Sampling:
         nyquist = 500 / self.spacing
         if max(self.frequencies) > nyquist * (1 + 1e-6):
             raise InputError(
-                f"Gates {self.spacing:.4g} ns apart cannot resolve {max(self.frequencies):.5g} MHz; "
-                f"their limit is {nyquist:.5g} MHz. Choose a lower harmonic or frequency."
+                f"Gates {self.spacing:.4g} ns apart cannot resolve {max(self.frequencies):.5g} MHz; their limit is "
+                f"{nyquist:.5g} MHz.",
+                "Choose a lower harmonic or frequency.",
             )
 
 
@@ -75,6 +76,7 @@ def sample(
     geometry: Geometry,
     *,
     keep_gates: GateRange | None = None,
+    skip_gates: tuple[GateRange, ...] = (),
     bin_gates: int = 1,
     harmonic: int = 1,
     harmonics: int = 1,
@@ -94,8 +96,9 @@ def sample(
     gates = gates[: gates.size - gates.size % bin_gates]
     if gates.size < 2 * bin_gates:
         raise InputError(
-            f"The gate range and binning leave {gates.size // bin_gates} of {geometry.gates} gates, "
-            "and a phasor needs 2 or more. Widen the range."
+            f"The gate range and binning leave {gates.size // bin_gates} of {geometry.gates} gates, and a phasor "
+            "needs 2 or more.",
+            "Widen the range.",
         )
     starts = geometry.gate_starts[gates]
     weights, duration = _intervals(starts, geometry.period)

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
+from ..compiling import kernel
 from ..errors import InputError
 from .geometry import Geometry
 from .response import Response, gated_response
@@ -26,7 +26,7 @@ def gate_signal(
     died away before the first gate opens.
     """
     if geometry.offset is None:
-        raise InputError("The pulse offset is unknown. Give Geometry an offset, or let analyze find it.")
+        raise InputError("The pulse offset is unknown.", "Give Geometry an offset, or let analyze find it.")
     asked = np.asarray(lifetimes, dtype=float)
     if np.any(asked < 0):
         raise InputError(f"Lifetimes cannot be negative, as {np.nanmin(asked):g} ns is.")
@@ -84,7 +84,7 @@ def _placement(
     )
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel()
 def _advance(level: float, cubic: np.ndarray, time: float, tau: float) -> float:
     """The excited population `time` later, while the cubic feeds it: exact, and free of cancellation."""
     q = time / tau
@@ -107,7 +107,7 @@ def _advance(level: float, cubic: np.ndarray, time: float, tau: float) -> float:
     return level * remaining + fed
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel()
 def _convolve(
     knots: np.ndarray,
     cubics: np.ndarray,

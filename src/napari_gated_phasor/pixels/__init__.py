@@ -1,1 +1,1 @@
-"""Per-pixel array work."""
+"""Array work on every pixel: compiled kernels, blockwise corrections and the thread pool."""

@@ -4,6 +4,7 @@ import numpy as np
 from numba import njit
 from scipy.ndimage import correlate1d
 
+from ..compiling import kernel
 from .work import in_parallel
 
 
@@ -29,16 +30,16 @@ def weighted_gaussian(
     valid = np.isfinite(images[0])
     weight = np.where(valid, weight, 0)
     radius = int(4 * sigma + 0.5)
-    kernel = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+    bell = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
 
-    def blur(image: np.ndarray, taps: np.ndarray = kernel) -> np.ndarray:
+    def blur(image: np.ndarray, taps: np.ndarray = bell) -> np.ndarray:
         return correlate1d(correlate1d(image, taps, axis=0, mode="constant"), taps, axis=1, mode="constant")
 
     total = np.where(valid, blur(weight), np.nan)
     with np.errstate(invalid="ignore", divide="ignore"):
         smooth = tuple(blur(np.where(valid, image, 0) * weight) / total for image in images)
         level = total / blur(valid.astype(weight.dtype))
-        return smooth, level, total**2 / blur(weight, kernel**2) / level
+        return smooth, level, total**2 / blur(weight, bell**2) / level
 
 
 def hot_pixels(intensity: np.ndarray) -> np.ndarray:
@@ -52,7 +53,7 @@ def _middle(a: float, b: float, c: float) -> float:
     return max(min(a, b), min(max(a, b), c))
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel()
 def _median_rows(image: np.ndarray, out: np.ndarray, top: int, bottom: int, radius: int, stride: int) -> None:
     height, width = image.shape
     window = np.empty((2 * radius + 1) ** 2, image.dtype)
@@ -81,7 +82,7 @@ def _median_rows(image: np.ndarray, out: np.ndarray, top: int, bottom: int, radi
             out[y, x] = (window[(count - 1) // 2] + window[count // 2]) / 2
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel()
 def _median_of_nine(
     above: np.ndarray, row: np.ndarray, below: np.ndarray, columns: np.ndarray, out: np.ndarray, stride: int
 ) -> None:

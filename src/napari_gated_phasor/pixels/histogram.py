@@ -1,7 +1,8 @@
 """The density of phasors over a rectangle of the plot."""
 
 import numpy as np
-from numba import njit
+
+from ..compiling import kernel
 
 Bounds = tuple[float, float, float, float]  # left, right, bottom, top
 
@@ -22,7 +23,7 @@ def shades(image: np.ndarray) -> np.ndarray:
     return np.where(filled, np.log1p(image / floor) / np.log1p(image.max() / floor), np.nan)
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _accumulate(
     image: np.ndarray, phasors: np.ndarray, weights: np.ndarray, left: float, right: float, bottom: float, top: float
 ) -> None:

@@ -1,8 +1,8 @@
 """Which pixels' phasors lie inside a shape: exact, and quick enough to follow a drag."""
 
 import numpy as np
-from numba import njit
 
+from ..compiling import kernel
 from .work import in_parallel
 
 _CHUNK = 262_144
@@ -48,7 +48,7 @@ def _pairs(phasors: np.ndarray) -> np.ndarray:
     return phasors.reshape(-1).view(phasors.real.dtype)
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _ellipse(labels: np.ndarray, pairs: np.ndarray, label: int, shape: np.ndarray) -> None:
     g0, s0, a, b, c, d = shape[0], shape[1], shape[2], shape[3], shape[4], shape[5]
     mark = labels.dtype.type(label)
@@ -58,7 +58,7 @@ def _ellipse(labels: np.ndarray, pairs: np.ndarray, label: int, shape: np.ndarra
         labels[i] = mark if u * u + v * v <= 1 else labels[i]
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _polygon(
     labels: np.ndarray,
     pairs: np.ndarray,

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
+from ..compiling import kernel
 from ..model.sampling import Sampling
 from .blocks import bands, over_blocks
 from .corrections import Corrections, working_type
@@ -15,7 +16,7 @@ _TILE = 4096
 _GROUP = 8
 _VALUES_PER_TASK = 8_000_000
 # Sums may be reordered and fused, but NaN and infinity keep their meaning.
-_KERNEL = {"nogil": True, "cache": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_FAST = {"reassoc", "contract"}
 
 
 class Phasors(NamedTuple):
@@ -42,10 +43,10 @@ def plane_phasors(plane: Any, sampling: Sampling, corrections: Corrections, binn
         intensity = np.empty(shape, real)
         passes.insert(0, (np.ones((3, gates.size), real), intensity, harmonics[0]))
 
-    def project(kernel: Any, data: np.ndarray, where: np.ndarray, first: int, start: int, stop: int) -> None:
+    def project(compiled: Any, data: np.ndarray, where: np.ndarray, first: int, start: int, stop: int) -> None:
         for matrix, total, image in passes:
             part = slice(first + start, first + stop)
-            kernel(data, where, matrix, start, total.reshape(-1)[part], image.reshape(-1)[part].view(real))
+            compiled(data, where, matrix, start, total.reshape(-1)[part], image.reshape(-1)[part].view(real))
 
     def corrected(top: int, block: np.ndarray, rows: slice) -> None:
         rows = slice(top + rows.start, top + rows.stop)
@@ -84,7 +85,7 @@ def _binned(counts: np.ndarray, size: int) -> np.ndarray:
     return sum((rows[:, :, start:width:size] for start in range(1, size)), rows[:, :, :width:size])
 
 
-@njit(**_KERNEL)
+@kernel(fastmath=_FAST)
 def _normalise(sums: np.ndarray, total: np.ndarray, phasor: np.ndarray) -> None:
     nan, one = total.dtype.type(np.nan), total.dtype.type(1)
     for i in range(total.size):
@@ -95,7 +96,7 @@ def _normalise(sums: np.ndarray, total: np.ndarray, phasor: np.ndarray) -> None:
         phasor[2 * i + 1] = sums[2, i] * scale
 
 
-@njit(**_KERNEL)
+@kernel(fastmath=_FAST)
 def _gates_first(
     data: np.ndarray, gates: np.ndarray, matrix: np.ndarray, start: int, total: np.ndarray, phasor: np.ndarray
 ) -> None:
@@ -139,7 +140,7 @@ def _dot(w: tuple, x: tuple, y: tuple) -> float:
     return low + w[4] * y[0] + w[5] * y[1] + w[6] * y[2] + w[7] * y[3]
 
 
-@njit(**_KERNEL)
+@kernel(fastmath=_FAST)
 def _gates_last(
     data: np.ndarray, gates: np.ndarray, matrix: np.ndarray, start: int, total: np.ndarray, phasor: np.ndarray
 ) -> None:
@@ -166,7 +167,7 @@ def turned(phasors: np.ndarray, factor: complex) -> np.ndarray:
     return result
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _multiply(phasors: np.ndarray, factor: complex, result: np.ndarray) -> None:
     for i in range(phasors.size):
         result[i] = phasors[i] * factor

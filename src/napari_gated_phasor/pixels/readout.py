@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from ..compiling import kernel
 from ..model.estimator import Curve
 from ..model.noise import Noise
 from .work import in_parallel
@@ -15,7 +16,7 @@ from .work import in_parallel
 _CELLS = 96
 _LONGEST_STRIDE = 24.0
 _TILE = 512
-_KERNEL = {"nogil": True, "cache": True, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
+_FAST = {"contract", "arcp"}
 
 
 class Reading:
@@ -70,9 +71,9 @@ class Readout:
         flat, turn = [np.ascontiguousarray(z).reshape(-1) for z in harmonics], np.asarray(factors, complex)
         real, shape = flat[0].real.dtype, np.shape(counts)
 
-        def over_pixels(kernel: Any, tables: tuple, *images: np.ndarray) -> None:
+        def over_pixels(compiled: Any, tables: tuple, *images: np.ndarray) -> None:
             def work(start: int, stop: int) -> None:
-                kernel(tuple(z[start:stop] for z in flat), turn, *tables, *(image[start:stop] for image in images))
+                compiled(tuple(z[start:stop] for z in flat), turn, *tables, *(image[start:stop] for image in images))
 
             in_parallel(work, flat[0].size, 131_072, "Reading lifetimes")
 
@@ -102,7 +103,7 @@ def _brightness_levels(noise: Noise, gates: int) -> np.ndarray:
     return np.geomspace(min(ends), max(ends), min(40, int(math.log(max(ends) / min(ends), 1.6)) + 2))
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _nearest_nodes(points: np.ndarray, metric: np.ndarray, grid: tuple) -> np.ndarray:
     """For each cell of the phasor plane, the node to start from."""
     starts = np.zeros((_CELLS, _CELLS), np.int32)
@@ -138,7 +139,7 @@ def _stride(way: float) -> float:
     return min(way, _LONGEST_STRIDE) if way > -_LONGEST_STRIDE else -_LONGEST_STRIDE
 
 
-@njit(**_KERNEL)
+@kernel(fastmath=_FAST)
 def _locate(
     phasors: tuple,
     factors: np.ndarray,
@@ -191,7 +192,7 @@ def _locate(
             found[i] = below + t * (values[np.uintp(low + 1)] - below)
 
 
-@njit(**_KERNEL)
+@kernel(fastmath=_FAST)
 def _spread(
     phasors: tuple,
     factors: np.ndarray,

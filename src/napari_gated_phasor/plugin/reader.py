@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..io.read import absolute, is_gated, read_stack
+from ..formats.read import absolute, is_gated, read_stack
 from ..widgets.launch import open_dock_soon, without_freezing
-from ..widgets.layer_data import stack_layer
+from ..widgets.layers.layer_data import stack_layer
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:

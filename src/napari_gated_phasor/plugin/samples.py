@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..io.samples import make_sample
+from ..projects.samples import make_sample
 from ..widgets.launch import open_dock_soon, without_freezing
-from ..widgets.layer_data import stack_layer
+from ..widgets.layers.layer_data import stack_layer
 
 
 def _layers(key: str) -> list[Any]:

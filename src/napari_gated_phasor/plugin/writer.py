@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..io.export import export_image
-from ..io.ome_writer import ome_layout
-from ..widgets.layer_data import MAP_KEY
+from ..exports.export import export_image
+from ..exports.ome_writer import ome_layout
+from ..widgets.layers.layer_data import MAP_KEY
 
 
 def write_layer(path: str, layers: list[Any]) -> list[str]:
     if len(layers) != 1 or layers[0][1].get("rgb") or layers[0][1].get("multiscale"):
-        raise InputError("An OME-TIFF from Gated Phasor holds one grey image or one labels layer. Select just one.")
+        raise InputError("An OME-TIFF from Gated Phasor holds one grey image or one labels layer.", "Select just one.")
     data, attributes, _ = layers[0]
     ours = attributes.get("metadata", {}).get(MAP_KEY, {})
     layout = ome_layout(data.shape, ours.get("axes", "Q" * data.ndim), ours.get("pixel_size"))

@@ -1,1 +1,1 @@
-"""The dock widgets: views of one state object."""
+"""The napari docks. Here: the main dock, and the small parts that all views are built from."""

@@ -1,6 +1,5 @@
 """Progress, errors, warnings and suggestions, in one place under the plot."""
 
-import re
 import time
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +8,7 @@ from typing import NamedTuple
 from qtpy.QtWidgets import QFrame, QHBoxLayout, QProgressBar, QVBoxLayout
 
 from ..errors import InputError
-from .state import State
+from .state.state import State
 from .view import Subscriptions, button, column, row, text_label
 
 _EDGES = {"error": "#e0503c", "warning": "#e69f00", "notice": "#3d9bd6"}
@@ -26,8 +25,9 @@ class Message(NamedTuple):
 def messages(state: State) -> list[Message]:
     found = []
     if (error := state.error) is not None:
-        text = str(error) if isinstance(error, InputError) else f"Unexpected error, nothing was changed: {error!r}"
-        text = re.sub(r" \(--[^)]*\)", "", text)  # the flags of the command line mean nothing here
+        text = (
+            str(error.finding) if isinstance(error, InputError) else f"Unexpected error, nothing was changed: {error!r}"
+        )
         stale = state.results and not state.up_to_date
         found.append(
             Message(
@@ -38,12 +38,12 @@ def messages(state: State) -> list[Message]:
         )
     if state.notice:
         found.append(Message("notice", state.notice, "OK", partial(state.tell, "")))
-    hints = [
-        Message("warning", text, *(("Apply", partial(state.change, **changes)) if changes else ()))
-        for text, changes in state.hints
-    ]
-    failed = [Message("warning", state.check.verdict)] if state.check and not state.check.ok else []
-    return [*found, *(hint for hint in hints if hint.action), *failed, *(hint for hint in hints if not hint.action)]
+    for finding in state.hints:
+        if changes := finding.cure.changes:
+            found.append(Message("warning", str(finding), "Apply", partial(state.change, **changes)))
+        else:
+            found.append(Message("warning", str(finding)))
+    return found
 
 
 class Banner(QFrame):

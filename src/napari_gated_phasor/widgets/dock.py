@@ -7,22 +7,22 @@ from typing import Any
 from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtWidgets import QSizePolicy, QSplitter, QTabWidget, QVBoxLayout
 
-from ..analysis.timing import MissingTiming, known_timing
 from ..errors import InputError
+from ..recording.timing import MissingTiming, known_timing
 from .banner import Banner
-from .calibration_panel import CalibrationPanel
-from .charts import colors_of
-from .data_panel import DataPanel
-from .export_panel import ExportPanel
 from .forms import Fields
-from .geometry_panel import GeometryPanel
-from .measurements import Measurements
-from .plot import PhasorPlot
+from .layers.result_layers import ResultLayers
+from .layers.sources import Sources
+from .panels.calibration import CalibrationPanel
+from .panels.data import DataPanel
+from .panels.export import ExportPanel
+from .panels.geometry import GeometryPanel
+from .panels.measurements import Measurements
+from .panels.selection import SelectionPanel
+from .plot.charts import colors_of
+from .plot.plot import PhasorPlot
 from .polling import PollingWidget, real_viewer
-from .result_layers import ResultLayers
-from .selection_panel import SelectionPanel
-from .session import session_of
-from .sources import Sources
+from .state.session import session_of
 from .view import column
 
 _PANELS = {

@@ -7,8 +7,8 @@ from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QComboBox, QGridLayout, QLabel, QSizePolicy, QWidget
 
-from ..analysis.settings import Settings
-from ..io.options import OPTIONS, Option
+from ..documents.options import OPTIONS, Option
+from ..recording.settings import Settings
 
 LABEL_WIDTH = 156
 _NUDGED = ("period", "step", "width", "offset", "first_gate")

@@ -5,7 +5,7 @@ from typing import Any
 from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import QApplication, QWidget
 
-from .jobs import Jobs
+from .state.jobs import Jobs
 from .view import Subscriptions
 
 

@@ -1,0 +1,1 @@
+"""One analysis over many stacks: finding them, running, receipts and summaries."""

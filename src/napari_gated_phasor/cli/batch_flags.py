@@ -1,0 +1,19 @@
+"""The flags of gated-phasor batch."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from .flags import add_analysis, add_output
+
+
+def add_batch(batch: Any) -> None:
+    batch.add_argument("stacks", type=Path, nargs="+", help="files, gate folders, or folders that hold those")
+    add_output(batch, required=True)
+    batch.add_argument(
+        "--figures", action=argparse.BooleanOptionalAction, default=False, help="draw figures and reports"
+    )
+    batch.add_argument("--per-file", action="store_true", help="calibrate each stack for itself, not all alike")
+    batch.add_argument("--workers", type=int, metavar="N", help="stacks analysed at a time on this computer")
+    batch.add_argument("--scheduler", metavar="ADDRESS", help="a dask scheduler whose workers see the same files")
+    add_analysis(batch)

@@ -1,0 +1,14 @@
+"""gated-phasor view."""
+
+from argparse import Namespace
+
+from ..errors import InputError
+from . import window
+from .arguments import project_from
+
+
+def run_command(arguments: Namespace) -> None:
+    project = project_from(arguments, with_stacks=True)
+    if obstacle := window.obstacle():
+        raise InputError(f"{obstacle} `gated-phasor analyze` needs no window.")
+    window.show(project)

@@ -1,0 +1,73 @@
+"""Calibrations, saved and read again."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from ..calibration.calibration import METHODS, Calibration
+from ..calibration.decays import Decay
+from ..calibration.instrument_fit import WORDS
+from ..calibration.per_pixel import PixelReference
+from ..model.geometry import Geometry
+from ..model.sampling import Sampling
+from .versioned import Document, array_from, array_to, document, interpreting, read_document, write_document
+
+
+def save_calibration(path: Path, calibration: Calibration, overwrite: bool = False) -> None:
+    write_document(path, document("calibration", calibration=calibration_to(calibration)), overwrite)
+
+
+def load_calibration(path: Path) -> Calibration:
+    """From a calibration file, or from a saved analysis."""
+    content = read_document(path, "calibration", "analysis")
+    with interpreting(path):
+        return calibration_from(content["calibration"])
+
+
+def calibration_to(calibration: Calibration) -> Document:
+    pixels = calibration.pixels
+    return {
+        "method": calibration.method,
+        "nominal": asdict(calibration.nominal),
+        "geometry": asdict(calibration.geometry),
+        "errors": calibration.errors,
+        "irf": _decay_to(calibration.irf),
+        "dye": _decay_to(calibration.dye),
+        "pixels": pixels
+        and {"lifetime": pixels.lifetime, "sampling": asdict(pixels.sampling), "phasors": array_to(pixels.phasors)},
+        "notes": calibration.notes,
+        "delay": calibration.delay,
+    }
+
+
+def calibration_from(content: Document) -> Calibration:
+    if content["method"] not in METHODS or set(content["errors"]) - set(WORDS):
+        raise ValueError("an unknown method or parameter")
+    if pixels := content["pixels"]:
+        sampling: Document = {name: tuple(v) if isinstance(v, list) else v for name, v in pixels["sampling"].items()}
+        pixels = PixelReference(array_from(pixels["phasors"]), float(pixels["lifetime"]), Sampling(**sampling))
+    return Calibration(
+        Geometry(**content["nominal"]),
+        Geometry(**content["geometry"]),
+        content["method"],
+        {name: float(error) for name, error in content["errors"].items()},
+        _decay_from(content["irf"]),
+        _decay_from(content["dye"]),
+        pixels,
+        tuple(map(str, content["notes"])),
+        None if content["delay"] is None else float(content["delay"]),
+    )
+
+
+def _decay_to(decay: Decay | None) -> Document | None:
+    if decay is None:
+        return None
+    return asdict(decay) | {"starts": decay.starts.tolist(), "counts": decay.counts.tolist()}
+
+
+def _decay_from(content: Document | None) -> Decay | None:
+    if content is None:
+        return None
+    starts, counts = np.array([content["starts"], content["counts"]], dtype=float)
+    return Decay(starts, counts, float(content["lifetime"]), int(content["pixels"]), float(content["noise"]))

@@ -1,0 +1,326 @@
+"""Each setting's label, help and text form: shared by the command line, the widget and settings files."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError
+from ..model.geometry import GATE_SHAPES, PULSE_SHAPES
+from ..model.sampling import gate_range_text
+from ..recording.settings import CHOICES, EXTRA_MAPS, Settings
+from ..recording.shapes import Point
+from .quantities import (
+    parse_frequency,
+    parse_gate_range,
+    parse_number,
+    parse_period,
+    parse_time,
+    parse_whole,
+    split_list,
+)
+
+DEFAULTS = Settings()
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    label: str
+    help: str
+    parser: Callable[[str], Any] | None = None  # None for a switch or a choice
+    shapes: tuple[str, ...] = ()
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return self.shapes or CHOICES.get(self.name, ())
+
+    @property
+    def default(self) -> Any:
+        return getattr(DEFAULTS, self.name)
+
+    def parse(self, text: str) -> Any:
+        """Empty text is the default."""
+        try:
+            return self.default if not text.strip() else self.parser(text) if self.parser else text
+        except InputError as error:
+            raise error.about(self.label.partition(" (")[0]) from None
+
+    def show(self, value: Any) -> str:
+        if value == self.default:
+            return ""
+        if self.parser is _gate_ranges:
+            return "; ".join(map(gate_range_text, value))
+        if self.parser is _time_range:
+            return ":".join(map(_shown, value))
+        return gate_range_text(value) if self.parser is parse_gate_range else _shown(value)
+
+
+def _shown(value: Any, depth: int = 0) -> str:
+    if isinstance(value, tuple):
+        items = [_shown(item, depth + 1) for item in value]
+        return "/".join(items) if depth else "; ".join(items)
+    return f"{value:.{4 if depth == 2 else 10}g}" if isinstance(value, float) else str(value)
+
+
+def _each(parser: Callable[[str], Any]) -> Callable[[str], tuple]:
+    return lambda text: tuple(parser(item) for item in split_list(text))
+
+
+def _word_or(word: str, parser: Callable[[str], Any]) -> Callable[[str], Any]:
+    return lambda text: word if text.strip().lower() == word else parser(text)
+
+
+def _gate_ranges(text: str) -> tuple:
+    return tuple(parse_gate_range(item) for item in re.split("[;,]", text) if item.strip())
+
+
+def _time_range(text: str) -> tuple[float, float]:
+    low, colon, high = text.partition(":")
+    if not colon:
+        raise InputError(f"{text!r} is no range.", "Type it like 1.5:3.")
+    return parse_time(low), parse_time(high)
+
+
+def _component(text: str) -> float | Point:
+    if match := re.fullmatch("(.+)/(.+)", text):
+        return parse_number(match[1]), parse_number(match[2])
+    return parse_time(text)
+
+
+_GROUPS = {
+    "timing": [
+        Option("period", "Laser period (ns)", "Time between laser pulses, or their rate: 12.5 or 80MHz.", parse_period),
+        Option("step", "Gate step (ns)", "Delay from one gate to the next: 0.04 or 40ps.", parse_time),
+        Option("width", "Gate width (ns)", "How long a gate stays open. Empty: as long as the step.", parse_time),
+        Option(
+            "offset", "Pulse offset (ns)", "When the pulse comes, on the gates' clock. Empty: it is fitted.", parse_time
+        ),
+        Option("first_gate", "First gate (ns)", "When the first gate opens. Empty: at 0.", parse_time),
+        Option("starts", "Gate starts (ns)", "For uneven gates, when each opens: 0; 0.5; 1; 2; 4.", _each(parse_time)),
+        Option("gate_shape", "Gate shape", "How the sensitivity changes while a gate is open.", shapes=GATE_SHAPES),
+        Option("rise", "Rise time (ns)", "Time constant of a logistic gate's opening edge.", parse_time),
+        Option("fall", "Fall time (ns)", "Time constant of a logistic gate's closing edge.", parse_time),
+        Option(
+            "gate_profile",
+            "Gate profile",
+            "Relative sensitivities from opening to closing: 0; 1; 0.8; 0.",
+            _each(parse_number),
+        ),
+        Option(
+            "pulse_shape", "Pulse shape", "The shape of the laser pulse; dirac is instantaneous.", shapes=PULSE_SHAPES
+        ),
+        Option(
+            "pulse_width",
+            "Pulse width (ns)",
+            "FWHM of a Gaussian pulse, time constant of an exponential one.",
+            parse_time,
+        ),
+        Option(
+            "pulse_times", "Pulse times (ns)", "For a measured, ungated pulse: its sample times.", _each(parse_time)
+        ),
+        Option(
+            "pulse_profile",
+            "Pulse profile",
+            "For a measured, ungated pulse: its counts at those times.",
+            _each(parse_number),
+        ),
+    ],
+    "gates and frequency": [
+        Option(
+            "keep_gates",
+            "Gate range",
+            "Gates to use, from 0, the end left out: 6:149; ::2 is every other.",
+            parse_gate_range,
+        ),
+        Option(
+            "skip_gates",
+            "Leave out gates",
+            "Gates inside the record to leave out, such as a reflection: 72:88; 120:121.",
+            _gate_ranges,
+        ),
+        Option(
+            "tail_only",
+            "Tail only",
+            "Start after the pulse, stop before the next, at 1/record: the SEPL becomes an arc.",
+        ),
+        Option("bin_gates", "Bin gates (count)", "Add this many neighbouring gates together.", parse_whole),
+        Option(
+            "harmonic", "Harmonic (1, 2, …)", "The multiple of the fundamental frequency that is plotted.", parse_whole
+        ),
+        Option(
+            "harmonics",
+            "Harmonics used (count)",
+            "How many harmonics the lifetime is read from. Three are more precise than one.",
+            parse_whole,
+        ),
+        Option(
+            "frequency",
+            "Frequency (MHz)",
+            "The fundamental frequency. Empty: from the frequency basis.",
+            parse_frequency,
+        ),
+        Option(
+            "frequency_basis",
+            "Frequency basis",
+            "The fundamental is 1/period or 1/record; auto takes the shorter time.",
+        ),
+        Option(
+            "gate_time", "Gate time", "Whether a gate's phase is taken at its start or centre. It only turns the plot."
+        ),
+    ],
+    "corrections": [
+        Option(
+            "flat_light",
+            "Flat light",
+            "How lifetimes allow for dark counts, afterpulses and room light. auto: as found in the "
+            "whole image. per-pixel: free in each pixel, for uneven dark counts. none: not at all.",
+        ),
+        Option(
+            "subtract_flat_light",
+            "Subtract flat light",
+            "Take flat light out of the plotted phasors too. Lifetimes do not change.",
+        ),
+        Option(
+            "background",
+            "Background (counts)",
+            "Stray light or dark counts per gate and pixel, to subtract.",
+            parse_number,
+        ),
+        Option(
+            "camera_offset",
+            "Camera offset (counts)",
+            "A constant that the camera adds. Unlike light, it has no shot noise.",
+            parse_number,
+        ),
+        Option(
+            "background_gates",
+            "Background gates",
+            "Subtract each pixel's mean over these gates, such as 0:10.",
+            parse_gate_range,
+        ),
+        Option(
+            "pileup",
+            "Pile-up (frames)",
+            "Correct SPAD pile-up for this many one-bit frames per image: 255 or 1020.",
+            parse_whole,
+        ),
+        Option(
+            "saturation", "Saturation (counts)", "Leave out pixels that reach this value in any gate.", parse_number
+        ),
+        Option("hot_pixels", "Drop hot pixels", "Leave out single pixels that are far brighter than their neighbours."),
+        Option(
+            "exposure",
+            "Exposures (relative)",
+            "Divide each gate by its exposure: a list, or 'file' for those in the file names.",
+            _word_or("file", _each(parse_number)),
+        ),
+        Option("reverse_gates", "Reverse gates", "For files whose delay falls from image to image."),
+        Option("bin_pixels", "Bin pixels (px)", "Add squares of this many pixels a side together.", parse_whole),
+        Option(
+            "gain",
+            "Gain (counts/photon)",
+            "The camera's gain, excess noise included. It scales the uncertainties.",
+            parse_number,
+        ),
+        Option(
+            "threshold",
+            "Threshold (counts)",
+            "Leave out pixels whose sum over the gates is lower. 'auto' keeps those with a significant decay, "
+            "'otsu' the brighter class.",
+            _word_or("auto", _word_or("otsu", parse_number)),
+        ),
+        Option(
+            "upper_threshold",
+            "Upper threshold (counts)",
+            "Leave out pixels whose sum over the gates is higher.",
+            parse_number,
+        ),
+        Option("smoothing", "Smoothing", "Filter the phasors: by median, or by an intensity-weighted Gaussian."),
+        Option(
+            "smoothing_radius",
+            "Smoothing radius (px)",
+            "The Gaussian's sigma; for the median, 1 is 3×3 and 2 is 5×5.",
+            parse_number,
+        ),
+    ],
+    "calibration": [
+        Option("reference_lifetime", "Dye lifetime (ns)", "The known lifetime of the reference dye.", parse_time),
+        Option(
+            "instrument",
+            "Instrument model",
+            "typed: the timing as given. measured: the IRF itself. fitted: offset, width and edges "
+            "fitted. auto: the best available.",
+        ),
+        Option("per_pixel", "Per pixel", "Calibrate each pixel by the same pixel of the IRF or dye."),
+        Option(
+            "reference_smoothing",
+            "Reference blur (px)",
+            "Gaussian sigma that takes noise out of a per-pixel reference.",
+            parse_number,
+        ),
+        Option(
+            "reference_step",
+            "Reference step (ns)",
+            "The IRF's or dye's own step, if its file does not state it.",
+            parse_time,
+        ),
+        Option(
+            "reference_width",
+            "Reference width (ns)",
+            "How long the IRF's or dye's gates are open, if its file does not state it.",
+            parse_time,
+        ),
+        Option(
+            "reference_first_gate",
+            "Reference start (ns)",
+            "When its first gate opens, on the stack's clock.",
+            parse_time,
+        ),
+        Option(
+            "target",
+            "Turn plot onto",
+            "semicircle, the discrete arc, zero (τ = 0 at 1) or none. SEPL lifetimes do not change.",
+        ),
+    ],
+    "labels and further maps": [
+        Option("min_size", "Smallest object (px)", "Remove labelled patches smaller than this.", parse_whole),
+        Option("fill_holes", "Fill holes up to (px)", "Fill unlabelled holes of up to this size.", parse_whole),
+        Option("split_objects", "Split into objects", "Give each connected patch a number and a table row of its own."),
+        Option(
+            "maps",
+            "Further maps",
+            f"Any of {', '.join(EXTRA_MAPS)}.",
+            lambda text: tuple(re.findall(r"[^\s,;]+", text)),
+        ),
+        Option(
+            "components",
+            "Components (ns)",
+            "Two or three lifetimes, or points g/s, to unmix: 0.4; 3.2.",
+            _each(_component),
+        ),
+        Option(
+            "fractions", "Fractions of", "Photons emitted, photons detected in the gates, or amplitudes (molecules)."
+        ),
+        Option(
+            "fret_donor",
+            "FRET donor (ns)",
+            "The donor's lifetime without acceptor. Gives a trajectory and an efficiency map.",
+            parse_time,
+        ),
+        Option("fret_free_donor", "Free donor (0 to 1)", "The share of donors that have no acceptor.", parse_number),
+    ],
+    "pictures": [
+        Option(
+            "lifetime_range",
+            "Lifetime range (ns)",
+            "The colour scale of every picture: 1.5:3. Empty: one is chosen.",
+            _time_range,
+        ),
+        Option(
+            "pixel_size", "Pixel size (µm)", "For scale bars and areas. Empty: as the file states it.", parse_number
+        ),
+    ],
+}
+GROUPS = {title: [option.name for option in options] for title, options in _GROUPS.items()}
+OPTIONS = {option.name: option for options in _GROUPS.values() for option in options}

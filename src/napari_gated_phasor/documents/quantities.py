@@ -1,0 +1,70 @@
+"""Numbers as people type them: with a decimal comma, and with units."""
+
+import math
+import re
+
+from ..errors import InputError
+
+NS_PER_UNIT = {"fs": 1e-6, "ps": 1e-3, "ns": 1.0, "us": 1e3, "µs": 1e3, "μs": 1e3, "ms": 1e6, "s": 1e9}
+_MHZ_PER_UNIT = {"hz": 1e-6, "khz": 1e-3, "mhz": 1.0, "ghz": 1e3}
+_QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*([a-zµμ]*)")
+
+
+def tidy(value: float) -> float:
+    """Without the last digits that a change of unit leaves behind."""
+    return float(f"{value:.13g}")
+
+
+def _split(text: str, units: dict[str, float], example: str) -> tuple[float, str]:
+    match = _QUANTITY.fullmatch(text.strip().lower().replace("−", "-"))
+    if not match or match[2] not in ("", *units) or not math.isfinite(value := float(match[1].replace(",", "."))):
+        raise InputError(f"{text!r} is not understood.", f"Type it like {example}.")
+    scaled = tidy(value * units[match[2]]) if match[2] else value
+    if not math.isfinite(scaled):
+        raise InputError(f"{text!r} is too large.", f"Type it like {example}.")
+    return scaled, match[2]
+
+
+def parse_number(text: str) -> float:
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text.strip()):
+        raise InputError(f"{text!r} is ambiguous.", f"Type {text.replace(',', '')} or {text.replace(',', '.')}.")
+    return _split(text, {}, "27 or 0.5")[0]
+
+
+def parse_whole(text: str) -> int:
+    if (value := parse_number(text)) % 1:
+        raise InputError(f"{text!r} is no whole number.", "Type it like 3.")
+    return int(value)
+
+
+def parse_time(text: str) -> float:
+    """In ns."""
+    return _split(text, NS_PER_UNIT, "0.04 (ns) or 40ps")[0]
+
+
+def parse_frequency(text: str) -> float:
+    """In MHz."""
+    return _split(text, _MHZ_PER_UNIT, "80 (MHz) or 0.08GHz")[0]
+
+
+def parse_period(text: str) -> float:
+    """In ns, from a time or a rate."""
+    value, unit = _split(text, NS_PER_UNIT | _MHZ_PER_UNIT, "12.5 (ns) or 80MHz")
+    if value <= 0:
+        raise InputError(f"A laser period or rate must be above 0, not {text!r}.")
+    return 1e3 / value if unit in _MHZ_PER_UNIT else value
+
+
+def split_list(text: str) -> list[str]:
+    """Items apart by semicolons or spaces; by bare commas only where those cannot be decimal."""
+    text = re.sub(r"(?<=\d)\s+(?=[fpnuµμm]?s\b)", "", text.strip())
+    bare_commas = not re.search(r"[;\s]", text) and ("." in text or text.count(",") > 1)
+    return [item for item in re.split("," if bare_commas else r",\s+|[;\s]+", text) if item]
+
+
+def parse_gate_range(text: str) -> tuple[int | None, int | None, int | None]:
+    match = re.fullmatch(r"(-?\d{1,9})?:(-?\d{1,9})?(?::(\d{1,9})?)?", text.replace(" ", ""))
+    if not match:
+        raise InputError(f"{text!r} is no gate range.", "Type it like 6:149 (149 is left out), or ::2 for every other.")
+    start, stop, stride = (None if part is None else int(part) for part in match.groups())
+    return start, stop, stride

@@ -1,0 +1,1 @@
+"""Writing results: maps, tables, figures and the report."""

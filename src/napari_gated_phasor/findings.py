@@ -1,0 +1,59 @@
+"""The one kind of message: a cause, its effect on the lifetimes where that is known, and a cure.
+
+Texts here never name a flag or a button. Each front end words a cure's settings in its own way.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Cure:
+    """Settings are named as `analyze` and `read_stack` name their keywords."""
+
+    advice: str = ""  # a sentence, such as "Subtract it."
+    changes: Mapping[str, Any] = field(default_factory=dict)  # the settings that carry it out
+    asks: tuple[str, ...] = ()  # settings whose value only the user knows
+    clear: bool = False  # the data leave no doubt, so `auto` applies it
+
+    def __str__(self) -> str:
+        return self.advice
+
+
+@dataclass(frozen=True)
+class Effect:
+    """How far off the lifetimes near one value are."""
+
+    lifetime: float  # ns
+    error: float  # relative; above 0 if they read too long
+    certain: bool = True  # else the error is a bound, of either sign
+
+    def __str__(self) -> str:
+        size = f"{100 * abs(self.error):.0f} %" if abs(self.error) >= 0.01 else "under 1 %"
+        near = f"Lifetimes near {self.lifetime:.2g} ns"
+        if not self.certain:
+            return f"{near} may be off by {size}."
+        if abs(self.error) < 0.01:
+            return f"{near} are off by {size}."
+        return f"{near} are about {size} too {'long' if self.error > 0 else 'short'}."
+
+
+@dataclass(frozen=True)
+class Finding:
+    cause: str
+    cure: Cure = field(default_factory=Cure)
+    effect: Effect | None = None
+    topic: str = ""  # a fixed word for programs, such as "offset"
+
+    def __str__(self) -> str:
+        return " ".join(str(part) for part in (self.cause, self.effect or "", self.cure) if str(part))
+
+
+def ranked(findings: Iterable[Finding]) -> list[Finding]:
+    """Those that a change of settings cures come first, and within each kind the larger effects. No repeats."""
+
+    def rank(finding: Finding) -> tuple[bool, float]:
+        return not finding.cure.changes, -abs(finding.effect.error) if finding.effect else 0.0
+
+    return sorted({str(finding): finding for finding in findings}.values(), key=rank)

@@ -1,0 +1,1 @@
+"""Reading what instruments write: a module per format, and what those share."""

@@ -1,0 +1,1 @@
+"""From phasors to maps: lifetimes, their spread, smoothing and components."""

@@ -1,0 +1,1 @@
+"""What was recorded and what the user decided: stack, timing, settings, and the corrected counts."""

@@ -1,0 +1,29 @@
+"""Keeping what a changed setting leaves as it was."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class Cache:
+    """The latest value of each stage, so that a changed setting repeats only what depends on it."""
+
+    def __init__(self) -> None:
+        self._stages: dict[Any, tuple[Any, Any]] = {}
+
+    def get(self, stage: Any, key: Any, compute: Callable[[], T]) -> T:
+        entry = self._stages.get(stage)
+        if entry is None or entry[0] != key:
+            entry = self._stages[stage] = key, compute()
+        return entry[1]
+
+
+class Identity:
+    """Lets an array be part of a cache key."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Identity) and other.value is self.value

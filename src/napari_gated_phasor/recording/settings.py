@@ -1,0 +1,201 @@
+"""Everything that the user decides, frozen."""
+
+import math
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any, Literal, get_args
+
+from ..errors import InputError
+from ..model.geometry import Geometry
+from ..model.sampling import GateRange
+from .shapes import Point, Selection
+
+Series = tuple[float, ...]
+Polygons = tuple[tuple[Point, ...], ...]  # (y, x) in pixels of the image they were drawn on
+
+# The maps beyond lifetime, its deviation and intensity: title and unit.
+EXTRA_MAPS = {
+    "misfit": ("distance from the SEPL", "standard deviations"),
+    "phase_lifetime": ("phase lifetime on the SEPL", "ns"),
+    "modulus_lifetime": ("modulus lifetime on the SEPL", "ns"),
+    "semicircle_phase_lifetime": ("classic phase lifetime", "ns"),
+    "semicircle_modulus_lifetime": ("classic modulus lifetime", "ns"),
+}
+TIMING = tuple(field.name for field in fields(Geometry) if field.name != "gates")
+SAMPLING = (
+    "keep_gates",
+    "skip_gates",
+    "bin_gates",
+    "harmonic",
+    "harmonics",
+    "frequency",
+    "frequency_basis",
+    "gate_time",
+)
+CORRECTIONS = (
+    "reverse_gates", "saturation", "camera_offset", "pileup", "background", "background_gates",
+    "background_region", "exposure", "hot_pixels", "bin_pixels",
+)  # fmt: skip
+CALIBRATION = (
+    "instrument", "reference_lifetime", "reference_step", "reference_width", "reference_first_gate", "reference_region",
+    "per_pixel", "reference_smoothing",
+)  # fmt: skip
+# What a calibration is worked out from, besides the data.
+CALIBRATES_FROM = (*TIMING, *CORRECTIONS, *CALIBRATION, "keep_gates", "skip_gates", "flat_light")
+# These act on finished maps: changing them needs no new run.
+AFTERWARDS = (
+    "selections", "min_size", "fill_holes", "split_objects", "maps", "components", "fractions",
+    "fret_donor", "fret_free_donor", "pixel_size", "lifetime_range",
+)  # fmt: skip
+
+_LIMITS: dict[str, tuple[float, float]] = {
+    "bin_gates": (1, 4096), "harmonic": (1, 4096), "harmonics": (1, 8), "saturation": (1e-30, math.inf),
+    "camera_offset": (-math.inf, math.inf), "pileup": (1, 2**32), "background": (-math.inf, math.inf),
+    "bin_pixels": (1, 64), "gain": (1e-9, math.inf), "reference_lifetime": (0, math.inf),
+    "reference_step": (1e-9, math.inf), "reference_first_gate": (-math.inf, math.inf),
+    "reference_smoothing": (0, 100), "threshold": (-math.inf, math.inf), "smoothing_radius": (0.3, 15),
+    "min_size": (0, math.inf), "fill_holes": (0, math.inf), "fret_donor": (0.001, math.inf),
+    "fret_free_donor": (0, 0.99), "reference_width": (1e-9, math.inf), "upper_threshold": (-math.inf, math.inf),
+    "pixel_size": (1e-9, math.inf),
+}  # fmt: skip
+_WHOLE = ("bin_gates", "harmonic", "harmonics", "pileup", "bin_pixels", "min_size", "fill_holes")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The keywords of `analyze`, the flags of the command line and the widget's fields."""
+
+    # Typed timing, as in Geometry. None leaves a value to the file.
+    period: float | None = None
+    step: float | None = None
+    width: float | None = None
+    first_gate: float | None = None
+    offset: float | None = None
+    starts: Series | None = None
+    gate_shape: str | None = None
+    rise: float | None = None
+    fall: float | None = None
+    gate_profile: Series | None = None
+    pulse_shape: str | None = None
+    pulse_width: float | None = None
+    pulse_times: Series | None = None
+    pulse_profile: Series | None = None
+
+    keep_gates: GateRange | None = None
+    skip_gates: tuple[GateRange, ...] = ()
+    tail_only: bool = False
+    bin_gates: int = 1
+    harmonic: int = 1
+    harmonics: int = 1
+    frequency: float | None = None
+    frequency_basis: Literal["auto", "period", "record"] = "auto"
+    gate_time: Literal["start", "centre"] = "start"
+
+    reverse_gates: bool = False
+    saturation: float | None = None
+    camera_offset: float = 0.0
+    pileup: int | None = None
+    background: float = 0.0
+    background_gates: GateRange | None = None
+    background_region: Polygons | None = None
+    exposure: Series | Literal["file"] | None = None
+    hot_pixels: bool = False
+    bin_pixels: int = 1
+    gain: float = 1.0
+    flat_light: Literal["auto", "per-pixel", "none"] = "auto"
+    subtract_flat_light: bool = False
+
+    instrument: Literal["auto", "typed", "fitted", "measured"] = "auto"
+    reference_lifetime: float | None = None
+    reference_step: float | None = None
+    reference_width: float | None = None
+    reference_first_gate: float | None = None
+    reference_region: Polygons | None = None
+    per_pixel: bool = False
+    reference_smoothing: float = 0.0
+    target: Literal["auto", "semicircle", "arc", "zero", "none"] = "auto"
+
+    threshold: float | Literal["auto", "otsu"] | None = None
+    upper_threshold: float | None = None
+    smoothing: Literal["none", "median", "gaussian"] = "none"
+    smoothing_radius: float = 1.0
+
+    selections: tuple[Selection, ...] = ()
+    min_size: int = 0
+    fill_holes: int = 0
+    split_objects: bool = False
+    maps: tuple[str, ...] = ()
+    components: tuple[float | Point, ...] = ()
+    fractions: Literal["emitted", "detected", "amplitude"] = "emitted"
+    fret_donor: float | None = None
+    fret_free_donor: float = 0.0
+
+    pixel_size: float | None = None  # µm
+    lifetime_range: tuple[float, float] | None = None  # ns
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _LIMITS.items():
+            value = getattr(self, name)
+            if value is None or (name == "threshold" and value in ("auto", "otsu")):
+                continue
+            if isinstance(value, str) or not (math.isfinite(value) and low <= value <= high):
+                bounds = f" from {low:g}" * (low > -math.inf) + f" up to {high:g}" * (high < math.inf)
+                raise InputError(f"The setting '{name.replace('_', ' ')}' must be a number{bounds}, not {value!r}.")
+            if name in _WHOLE:
+                if value % 1:
+                    raise InputError(f"The setting '{name.replace('_', ' ')}' must be a whole number, not {value}.")
+                object.__setattr__(self, name, int(value))
+        for name in ("keep_gates", "background_gates"):
+            object.__setattr__(self, name, _gate_range(name, getattr(self, name)))
+        object.__setattr__(self, "skip_gates", _gate_ranges("skip_gates", self.skip_gates))
+        if (limits := self.lifetime_range) is not None and not (
+            len(limits) == 2 and 0 <= limits[0] < limits[1] < math.inf
+        ):
+            raise InputError(
+                f"The lifetime range {limits} does not rise.", "Give a lower and a higher lifetime, in ns."
+            )
+        if isinstance(self.maps, str):
+            object.__setattr__(self, "maps", (self.maps,))
+        for name, allowed in CHOICES.items():
+            if getattr(self, name) not in allowed:
+                raise InputError(f"The {name} {getattr(self, name)!r} is not one of {', '.join(allowed)}.")
+        if unknown := set(self.maps) - set(EXTRA_MAPS):
+            raise InputError(f"There is no map {min(unknown)!r}.", f"Choose from {', '.join(EXTRA_MAPS)}.")
+        if len(self.components) > 3:
+            raise InputError(f"One phasor separates two or three components, not {len(self.components)}.")
+        if len({selection.label for selection in self.selections}) < len(self.selections):
+            raise InputError("Two selections have the same label.", "Give each a number of its own.")
+
+    def pick(self, *names: str) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names}
+
+    @property
+    def cleans_labels(self) -> bool:
+        return bool(self.min_size or self.fill_holes or self.split_objects)
+
+
+def _gate_range(name: str, value: Any) -> GateRange | None:
+    if isinstance(value, slice | range):
+        value = value.start, value.stop, value.step
+    if value is None:
+        return None
+    if (
+        not isinstance(value, tuple)
+        or len(value) not in (2, 3)
+        or not all(v is None or isinstance(v, Integral) for v in value)
+    ):
+        raise InputError(f"The setting {name} must be a slice, such as slice(6, 149), not {value!r}.")
+    start, stop, stride = (None if v is None else int(v) for v in (*value, None)[:3])
+    return start, stop, stride
+
+
+def _gate_ranges(name: str, value: Any) -> tuple[GateRange, ...]:
+    """One range, or several."""
+    several = isinstance(value, tuple) and all(isinstance(item, tuple | slice | range) for item in value)
+    return tuple(gates for item in (value if several else (value,)) if (gates := _gate_range(name, item)))
+
+
+CHOICES: dict[str, tuple[str, ...]] = {
+    name: get_args(Settings.__annotations__[name])
+    for name in ("frequency_basis", "gate_time", "instrument", "target", "smoothing", "fractions", "flat_light")
+}

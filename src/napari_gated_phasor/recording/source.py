@@ -1,0 +1,195 @@
+"""A stack with its corrections: where phasors and decays come from."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.noise import Noise
+from ..model.sampling import Sampling, kept_gates
+from ..pixels.blocks import over_blocks, summed_parts
+from ..pixels.corrections import Corrections
+from ..pixels.filters import hot_pixels
+from ..pixels.phasors import Phasors, plane_phasors
+from ..pixels.work import load, report
+from .settings import Polygons, Settings
+from .stack import Index, Stack
+
+# A lazy stack up to this size is read once and kept.
+KEEP_BYTES = 300_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    stack: Stack
+    corrections: Corrections
+    binning: int = 1
+    drop_hot: bool = False
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def typical(self) -> Index:
+        """The plane that stands for all in calibration and thresholds: the brightest of three."""
+        indices = list(self.stack.indices())
+        if len(indices) == 1:
+            return indices[0]
+        candidates = sorted({indices[0], indices[len(indices) // 2], indices[-1]})
+        return max(candidates, key=lambda i: np.nansum(load(self.stack.plane(i)[:, ::4, ::4]), dtype=float))
+
+    def phasors(self, index: Index, sampling: Sampling) -> Phasors:
+        phasors = plane_phasors(self.stack.plane(index), sampling, self.corrections, self.binning)
+        if self.drop_hot:
+            hot = self.hot(phasors.intensity, len(sampling.gates))
+            for image in (phasors.intensity, phasors.norm, *phasors.harmonics):
+                image[hot] = np.nan * (1 + 1j if image.dtype.kind == "c" else 1)
+        return phasors
+
+    def hot(self, intensity: np.ndarray, gates: int) -> np.ndarray:
+        """Judged by the counts as recorded: against a subtracted level near 0, any noise would look hot."""
+        removed = self.subtracted.mean() + max(self.corrections.camera_offset, 0)
+        return hot_pixels(intensity + intensity.dtype.type(removed * gates * self.binning**2))
+
+    def pixel_decay(self, index: Index, y: int, x: int, gates: np.ndarray) -> np.ndarray:
+        """The corrected counts of one pixel of the maps."""
+        rows, columns = (slice(at * self.binning, (at + 1) * self.binning) for at in (y, x))
+        block = load(self.stack.plane(index)[:, rows])
+        return self.corrections.counts(block, gates, rows)[:, :, columns].sum(axis=(1, 2))
+
+    def mean_decay(self, mask: np.ndarray | None = None) -> np.ndarray:
+        """Over the usable pixels of the typical plane, for all gates."""
+        mask = np.ones(self.stack.plane_shape, bool) if mask is None else mask
+        gates = np.arange(self.stack.gates)
+        parts, pixels = summed_parts(self.stack.plane(self.typical), self.corrections, gates, mask)
+        return parts.sum(axis=0) / max(pixels, 1)
+
+    @cached_property
+    def background_image(self) -> np.ndarray | None:
+        """The background file's mean over the gates, in counts."""
+        images = self.corrections.background_images
+        if images is None:
+            return None
+        return np.concatenate(over_blocks(images, lambda block, _: self.corrections.linear(block).mean(axis=0)))
+
+    @cached_property
+    def subtracted(self) -> np.ndarray:
+        """The mean counts taken from each gate as background: their shot noise remains."""
+        c = self.corrections
+        exposure = np.ones(self.stack.gates) if c.exposure is None else c.exposure[:: -1 if c.reverse else 1]
+        counts = np.full(self.stack.gates, float(c.background))
+        if self.background_image is not None:
+            counts += np.nanmean(self.background_image)
+        if c.background_decay is not None:
+            counts += c.background_decay * exposure
+        if c.background_gates is not None:
+            before = replace(self, corrections=replace(c, background_gates=None)).mean_decay()
+            counts += before[c.background_gates].mean() * exposure
+        return np.maximum(counts, 0)
+
+    def noise(self, sampling: Sampling, gain: float) -> Noise:
+        c, gates = self.corrections, np.array(sampling.gates)
+        return Noise(
+            gain,
+            tuple(self.subtracted[gates]) if self.subtracted.any() else None,
+            0 if c.background_gates is None else c.background_gates.size,
+            c.pileup,
+            None if c.exposure is None else tuple(c.exposure[c.stored(gates, self.stack.gates)]),
+        )
+
+
+def in_memory(stack: Stack) -> Stack:
+    """The stack itself if it is in memory or large, else a loaded copy."""
+    if isinstance(stack.data, np.ndarray) or stack.nbytes > KEEP_BYTES:
+        return stack
+    report(f"Reading {stack.name}")
+    return replace(stack, data=load(stack.data))
+
+
+def region_mask(polygons: Polygons, shape: tuple[int, ...], what: str) -> np.ndarray:
+    from skimage.draw import polygon2mask
+
+    mask = np.zeros(shape, bool)
+    for polygon in polygons:
+        mask |= polygon2mask(shape, np.array(polygon))
+    if not mask.any():
+        raise InputError(f"The {what} region holds no pixel of the image.", "Draw it over the image.")
+    return mask
+
+
+def corrected(stack: Stack, settings: Settings, background: Any = None) -> Source:
+    """The stack under the corrections that were asked for. `background` is an image or a stack."""
+    if settings.bin_pixels > min(stack.plane_shape):
+        raise InputError(f"{stack.name} is too small to bin {settings.bin_pixels} pixels.", "Bin fewer.")
+    corrections = Corrections(
+        settings.reverse_gates,
+        settings.saturation,
+        settings.camera_offset,
+        settings.pileup,
+        settings.background,
+        None if background is None else _background_images(background, stack),
+        _exposure(stack, settings),
+    )
+    source = Source(stack, corrections, settings.bin_pixels, settings.hot_pixels)
+    if settings.background_region:
+        decay = source.mean_decay(region_mask(settings.background_region, stack.plane_shape, "background"))
+        corrections = replace(corrections, background_decay=decay)
+    if settings.background_gates:
+        gates = kept_gates(stack.gates, settings.background_gates)
+        if gates.size == 0:
+            raise InputError(f"The background gates lie outside the {stack.gates} gates of {stack.name}.")
+        corrections = replace(corrections, background_gates=gates)
+    return replace(source, corrections=corrections)
+
+
+def corrected_reference(reference: Stack, sample: Source, settings: Settings, same_gates: bool) -> Source:
+    """An IRF or dye under those of the sample's corrections that it shares."""
+    c, stack = sample.corrections, sample.stack
+    if reference.ndim == 1 and (reference.bare_times or reference.delay is not None or "starts" in reference.timing):
+        c = replace(c, reverse=False, exposure=None if c.reverse else c.exposure)  # its times say its order
+    if reference.data.dtype.kind in "ui" and not c.saturation:
+        c = replace(c, saturation=np.iinfo(reference.data.dtype).max)
+    if reference.ndim < 3 and not same_gates:
+        return Source(reference, Corrections())
+    if not same_gates:
+        c = replace(c, exposure=None, background_gates=None)
+    if settings.exposure == "file" and reference.exposure:
+        c = replace(c, exposure=_exposure(reference, settings))
+    images = c.background_images
+    if images is not None and (reference.plane_shape != stack.plane_shape or (len(images) > 1 and not same_gates)):
+        c = replace(c, background_images=None)
+    # A region's background is the specimen's own. A lone decay is a sum over unknown pixels.
+    c = replace(c, background_decay=None)
+    if reference.ndim == 1 and stack.ndim > 1:
+        return Source(reference, Corrections(c.reverse, exposure=c.exposure, background_gates=c.background_gates))
+    bare = replace(c, camera_offset=0.0, background=0.0, background_images=None)
+    source = Source(reference, c, sample.binning if settings.per_pixel else 1, sample.drop_hot)
+    if c.camera_offset or c.background or c.background_images is not None:
+        after, before = source.mean_decay(), replace(source, corrections=bare).mean_decay()
+        if np.sort(after)[math.ceil(after.size / 10) - 1] < -0.5 * np.mean(before - after):
+            note = f"{reference.name} is darker than the background, so none was subtracted from it."
+            return replace(source, corrections=bare, notes=(note,))
+    return source
+
+
+def _background_images(background: Any, stack: Stack) -> Any:
+    images = background[None] if background.ndim == 2 else background
+    if images.ndim != 3 or images.shape[1:] != stack.plane_shape or len(images) not in (1, stack.gates):
+        raise InputError(
+            f"The background has the shape {tuple(background.shape)}, but {stack.name} needs one image of "
+            f"{stack.plane_shape} or {stack.gates} of them.",
+            "Record it like the stack.",
+        )
+    return images if images.nbytes > KEEP_BYTES else load(images)
+
+
+def _exposure(stack: Stack, settings: Settings) -> np.ndarray | None:
+    if settings.exposure is None:
+        return None
+    if settings.exposure == "file" and stack.exposure is None:
+        raise InputError(f"{stack.name} states no exposures.", "Type one for each gate.")
+    exposure = np.array(stack.exposure if settings.exposure == "file" else settings.exposure, dtype=float)
+    if exposure.shape != (stack.gates,) or not np.all((exposure > 0) & np.isfinite(exposure)):
+        raise InputError(f"{stack.name} needs {stack.gates} exposures above 0, one per gate; got {exposure.size}.")
+    return exposure / exposure.max()

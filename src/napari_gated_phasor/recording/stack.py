@@ -1,0 +1,124 @@
+"""A gated stack, and what its file says about it."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..findings import Finding
+
+Index = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Gate images with their timing.
+
+    Attributes
+    ----------
+    data
+        A NumPy or dask array, gate axis first and y, x last.
+    axes
+        One letter per axis: H for the gates, then T, Z, C or Q (unknown), then Y and X.
+    timing
+        The `Geometry` arguments that the file states, in ns.
+    pixel_size
+        (y, x) in µm, if the file states it.
+    """
+
+    data: Any
+    axes: str
+    timing: dict[str, Any] = field(default_factory=dict)
+    pixel_size: tuple[float, float] | None = None
+    name: str = "the stack"
+    path: Path | None = None
+    format: str = "array"
+    gate_axis: int | None = None  # as chosen when reading, for reading it again
+    dataset: int = 0
+    modified: int = 0  # the file's date when it was read
+    origins: dict[str, str] = field(default_factory=dict)  # of timing that is not the file's own
+    delay: float | None = None  # the instrument's clock at the first gate; ours starts there
+    bare_times: tuple[float, ...] | None = None  # a time column that does not say ps or ns
+    exposure: tuple[float, ...] | None = None
+    frames: int | None = None  # one-bit frames per image, if this is a SPAD
+    findings: tuple[Finding, ...] = ()
+    reopen: Callable[..., "Stack"] | None = None  # reads the file again, with these keywords of `read_stack` changed
+
+    def __post_init__(self) -> None:
+        if self.data.dtype.kind not in "buif":
+            raise InputError(f"{self.name} holds {self.data.dtype} values. A stack holds counts: real numbers.")
+        if not self.shape or self.shape[0] < 2 or 0 in self.shape:
+            raise InputError(
+                f"{self.name} has the shape {self.shape}. A stack needs two or more gates on its gate axis."
+            )
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(np.asarray(self.data), dtype=dtype, copy=copy)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.data.shape)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def gates(self) -> int:
+        return self.shape[0]
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.data.dtype.itemsize
+
+    @property
+    def plane_shape(self) -> tuple[int, ...]:
+        """(y, x). A single decay, or a list of decays, counts as one column."""
+        return self.shape[-2:] if self.ndim >= 3 else (math.prod(self.shape[1:]), 1)
+
+    def indices(self) -> Iterator[Index]:
+        """One index into the extra axes for each plane."""
+        return np.ndindex(self.shape[1:-2])
+
+    def plane(self, index: Index) -> Any:
+        """(gates, y, x), still lazy if the stack is."""
+        return self.data[(slice(None), *index)] if self.ndim >= 3 else self.data.reshape(self.gates, -1, 1)
+
+
+def require_gate_axis(name: str, shape: tuple[int, ...], gate_axis: int) -> None:
+    if not -len(shape) <= gate_axis < len(shape):
+        raise InputError(f"{name} has the shape {shape}, so it has no axis {gate_axis} for the gates.")
+
+
+def stack_from_array(array: Any, gate_axis: int = 0, axes: str | None = None, **facts: Any) -> Stack:
+    """Wrap anything array-like without copying it. Arrays that live on disk stay there."""
+    if isinstance(array, np.ma.MaskedArray):
+        array = np.ma.filled(array.astype(np.result_type(array.dtype, np.float32)), np.nan)
+    elif hasattr(array, "dims") and hasattr(array, "data"):
+        array = array.data  # an xarray
+    if isinstance(array, np.ndarray) or not hasattr(array, "chunks"):
+        array = array if isinstance(array, np.memmap) else np.asarray(array)
+    elif not hasattr(array, "dask"):
+        import dask.array as da
+
+        array = da.from_array(array, chunks=array.chunks or "auto", name=False)
+    require_gate_axis(facts.get("name", "The stack"), array.shape, gate_axis)
+    others = [axis for axis in range(array.ndim) if axis != gate_axis % array.ndim]
+    letters = (
+        "".join(axes[axis] for axis in others) if axes else ("Q" * array.ndim + "YX")[array.ndim + 2 - len(others) :]
+    )
+    return Stack(array.transpose(gate_axis % array.ndim, *others), "H" + letters, **facts)
+
+
+def with_fallback_timing(stack: Stack, timing: dict[str, Any], origin: str) -> Stack:
+    """The stack, with `timing` for what its file does not state."""
+    lacking = {name: value for name, value in timing.items() if name not in stack.timing and value is not None}
+    if {"step", "starts"} & set(stack.timing):
+        lacking = {name: value for name, value in lacking.items() if name not in ("step", "starts")}
+    if not lacking:
+        return stack
+    return replace(stack, timing=stack.timing | lacking, origins=stack.origins | dict.fromkeys(lacking, origin))

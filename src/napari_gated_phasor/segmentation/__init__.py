@@ -1,0 +1,1 @@
+"""From maps to labels and their statistics: selections, clusters, clean-up and regions."""

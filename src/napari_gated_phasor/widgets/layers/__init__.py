@@ -1,0 +1,1 @@
+"""The link to napari's layers: inputs from them, results into them."""

@@ -1,0 +1,164 @@
+"""The Selection tab: the list of selections, clusters, clean-up and mixtures."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+from magicgui.widgets import SpinBox
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QCheckBox, QLineEdit, QListWidget, QListWidgetItem
+
+from ...documents.quantities import parse_time
+from ...errors import InputError
+from ...recording.settings import EXTRA_MAPS
+from ...recording.shapes import Selection, appended
+from .. import dialogs
+from ..forms import labelled
+from ..state import tasks
+from ..view import folded, row
+from .panel import Panel
+
+
+class SelectionPanel(Panel):
+    table_wanted = Signal()
+
+    def parts(self) -> list[Any]:
+        self.list = QListWidget(
+            toolTip="Double-click to rename; untick to hide. Where selections overlap, the lower one wins."
+        )
+        self.list.setFixedHeight(78)
+        self.list.setStyleSheet("QListWidget::item {padding: 0px; min-height: 18px}")
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self._rendering = False
+        self.list.itemChanged.connect(self._item_edited)
+        self.list.currentRowChanged.connect(self._activate)
+        self.band = QLineEdit(placeholderText="1.8 to 2.4")
+        self.band.returnPressed.connect(lambda: self.state.attempt(self._add_band))
+        self.clusters = SpinBox(min=1, max=12, value=3)
+        self.clusters.native.setToolTip("How many populations to look for.")
+        self.maps = {name: QCheckBox(objectName=name) for name in EXTRA_MAPS}
+        for box in self.maps.values():
+            box.clicked.connect(
+                lambda *_: self.state.change(maps=tuple(n for n, b in self.maps.items() if b.isChecked()))
+            )
+        self.links.add(self.state.selections_changed, self._render)
+        self.links.add(self.state.draft_changed, self._render)
+        self._render()
+        find = self.button(
+            "Find",
+            "Fit a Gaussian mixture, and add an ellipse for each population.",
+            lambda: tasks.find_clusters(self.state, self.clusters.value),
+        )
+        form = self.fields.form
+        return [
+            self.list,
+            row(
+                self.button("Colour…", "Recolour this selection.", self._recolour),
+                self.button("To front", "Let this selection win where it overlaps others.", self._to_front),
+                self.button(
+                    "Delete", "Delete this selection.", lambda: self.state.edit_selection(self._active().label, None)
+                ),
+                self.button(
+                    "Table",
+                    "Show the table, the lifetime histogram and the decay under the pointer.",
+                    self.table_wanted.emit,
+                ),
+            ),
+            labelled(
+                [
+                    (
+                        "Lifetime band (ns)",
+                        self.band,
+                        "Type two lifetimes and press Enter to select the pixels between them.",
+                    ),
+                    ("Clusters (count)", row(self.clusters, find), "Select populations automatically."),
+                ]
+            ),
+            folded(
+                "Masks and clean-up",
+                labelled(
+                    [
+                        (
+                            "Mask",
+                            self.picker("mask", None, "Labels", "Shapes"),
+                            "Plot and label only these objects, and give each a table row.",
+                        ),
+                        (
+                            "One point per object",
+                            self.view_switch("object_points"),
+                            "Plot the phasor of each object's summed decay.",
+                        ),
+                    ]
+                ),
+                form("min_size", "fill_holes", "split_objects"),
+            ),
+            folded("Components and FRET", form("components", "fractions", "fret_donor", "fret_free_donor")),
+            folded(
+                "Further maps",
+                labelled(
+                    [
+                        (title[0].upper() + title[1:], self.maps[name], f"Show and export the {title}, in {unit}.")
+                        for name, (title, unit) in EXTRA_MAPS.items()
+                    ]
+                ),
+            ),
+        ]
+
+    def _render(self, finished: bool = True) -> None:
+        if not finished:
+            return
+        self._rendering, selections = True, self.state.settings.selections
+        # Items are reused: this may run inside a signal of one of them.
+        while self.list.count() > len(selections):
+            self.list.takeItem(self.list.count() - 1)
+        for place, selection in enumerate(selections):
+            if place == self.list.count():
+                self.list.addItem(QListWidgetItem())
+            item = self.list.item(place)
+            item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable | Qt.ItemFlag.ItemIsUserCheckable)
+            item.setText(selection.title)
+            item.setData(Qt.ItemDataRole.DecorationRole, QColor(selection.color))
+            item.setCheckState(Qt.CheckState.Checked if selection.visible else Qt.CheckState.Unchecked)
+            if selection.label == self.state.active:
+                self.list.setCurrentRow(place)
+        for name, box in self.maps.items():
+            box.setChecked(name in self.state.settings.maps)
+        self._rendering = False
+
+    def _item_edited(self, item: QListWidgetItem) -> None:
+        if not self._rendering:
+            old = self.state.settings.selections[self.list.row(item)]
+            name = old.name if item.text() == old.title else item.text().strip()
+            self.state.edit_selection(
+                old.label, replace(old, name=name, visible=item.checkState() == Qt.CheckState.Checked)
+            )
+
+    def _activate(self, place: int) -> None:
+        selections = self.state.settings.selections
+        if not self._rendering and 0 <= place < len(selections):
+            self.state.select(selections, active=selections[place].label)
+
+    def _active(self) -> Selection:
+        for selection in self.state.settings.selections:
+            if selection.label == self.state.active:
+                return selection
+        raise InputError("No selection is chosen.", "Draw one on the plot, or click one in the list.")
+
+    def _recolour(self) -> None:
+        selection = self._active()
+        if color := dialogs.ask_color(self, selection.color):
+            self.state.edit_selection(selection.label, replace(selection, color=color))
+
+    def _to_front(self) -> None:
+        front = self._active()
+        self.state.select((*(s for s in self.state.settings.selections if s is not front), front))
+
+    def _add_band(self) -> None:
+        ends = re.split(r"\s*(?:to|[-–:;])\s*|\s+(?=\d)", self.band.text().strip())
+        if len(ends) != 2:
+            raise InputError(f"{self.band.text()!r} is no band.", "Type two lifetimes, like 1.8 to 2.4.")
+        band = Selection("band", lifetimes=(parse_time(ends[0]), parse_time(ends[1])))
+        selections = appended(self.state.settings.selections, band)
+        self.state.select(selections, active=selections[-1].label)
+        self.band.clear()

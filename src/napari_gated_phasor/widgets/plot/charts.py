@@ -1,0 +1,163 @@
+"""pyqtgraph plots in napari's colours, and the pieces that several of them share."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyqtgraph as pg
+from napari.utils.theme import get_theme
+from qtpy.QtGui import QColor
+
+from ...analysis import scene
+from ...analysis.design import gate_traces, sliding_signal, typical_lifetime
+from ...model.geometry import Geometry
+from ...model.locus import Locus
+
+BLUE, ORANGE = "#3d9bd6", "#e07b00"
+
+
+class Colors(NamedTuple):
+    background: str
+    text: str
+    faint: str
+    dark: bool
+
+    @property
+    def veil(self) -> QColor:
+        """Behind text that may lie on a dense cloud."""
+        color = QColor(self.background)
+        color.setAlpha(150)
+        return color
+
+
+def colors_of(viewer: Any) -> Colors:
+    theme = get_theme(viewer.theme)
+    canvas = theme.canvas.as_hex()
+    dark = QColor(canvas).lightness() < 128
+    return Colors(canvas, "#f0f1f2" if dark else "#222222", "#6a7078" if dark else "#b4b4b4", dark)
+
+
+class _Dots(pg.ScatterPlotItem):
+    def mouseClickEvent(self, event: Any) -> None:
+        event.ignore()  # a click on a marker is a click on the plot beneath it
+
+
+class Chart(pg.PlotWidget):
+    def __init__(self, x: str, y: str, tooltip: str, **options: Any) -> None:
+        super().__init__(enableMenu=False, **options)
+        self.colors = Colors("k", "w", "w", True)
+        self._titles = {"bottom": x, "left": y}
+        self.setToolTip(tooltip)
+        self.hideButtons()
+        self.plotItem.layout.setContentsMargins(4, 6, 8, 5)
+        for side in self._titles:
+            self.getAxis(side).enableAutoSIPrefix(False)
+        self.setMinimumSize(120, 90)
+
+    def apply_theme(self, colors: Colors) -> None:
+        self.colors = colors
+        self.setBackground(colors.background)
+        for side, title in self._titles.items():
+            axis = self.getAxis(side)
+            axis.setPen(colors.faint)
+            axis.setTextPen(colors.text)
+            axis.setLabel(title, color=colors.text)
+
+    def trace(self, z: np.ndarray, color: Any, width: float = 1.5, **pen: Any) -> Any:
+        """A line through complex points."""
+        return self.line(z.real, z.imag, color, width, **pen)
+
+    def line(self, x: np.ndarray, y: np.ndarray, color: Any, width: float = 1.5, **pen: Any) -> Any:
+        item = pg.PlotDataItem(x, y, pen=pg.mkPen(color, width=width, **pen), connect="finite", antialias=True)
+        self.addItem(item)
+        return item
+
+    def dots(self, x: np.ndarray, y: np.ndarray, color: Any, size: float = 4, symbol: str = "o") -> Any:
+        usable = np.isfinite(x) & np.isfinite(y)
+        item = _Dots(x[usable], y[usable], pen=None, brush=pg.mkBrush(color), size=size, symbol=symbol)
+        self.addItem(item)
+        return item
+
+    def caption(self, entries: list[tuple[str, Any]]) -> list[Any]:
+        """A key in the top left corner, each line in its curve's colour."""
+        items = []
+        for number, (text, color) in enumerate(entries):
+            item = pg.TextItem(text, color=color, anchor=(0, 0), fill=self.colors.veil)
+            item.textItem.document().setDocumentMargin(0)
+            item.setParentItem(self.getViewBox())
+            item.setPos(6, 15 * number)
+            item.setZValue(50)
+            items.append(item)
+        return items
+
+    def discard(self, items: list[Any]) -> None:
+        while items:
+            item = items.pop()
+            self.removeItem(item)
+            if item.scene() is not None:
+                item.scene().removeItem(item)
+
+    def draw_semicircle(self) -> Any:
+        return self.trace(scene.universal_semicircle(), self.colors.faint, 1, dash=[4, 4])
+
+    def draw_locus(self, locus: Locus, color: Any, ticks: bool = True) -> list[Any]:
+        items = [self.trace(locus.at(locus.span()), color, 1.8)]
+        marks = locus.ticks() if ticks else []
+        points = np.array([point for _, point, _ in marks], complex)
+        items.append(self.dots(points.real, points.imag, color, 5))
+        for lifetime, point, outward in marks:
+            label = pg.TextItem(
+                scene.tick_text(lifetime),
+                color=color,
+                fill=self.colors.veil,
+                anchor=(0.5 - (0.5 + 0.5 / len(scene.tick_text(lifetime))) * outward.real, 0.5 + 0.75 * outward.imag),
+            )
+            label.textItem.document().setDocumentMargin(1)
+            label.setPos(point.real, point.imag)
+            self.addItem(label, ignoreBounds=True)
+            items.append(label)
+        return items
+
+    def show_bounds(self, bounds: tuple[float, ...]) -> None:
+        self.setRange(xRange=bounds[:2], yRange=bounds[2:], padding=0)
+
+    def draw_gates(self, locus: Locus, nominal: Geometry | None = None) -> None:
+        times, gates = gate_traces(locus, nominal)
+        shade = QColor(BLUE)
+        shade.setAlpha(120)
+        for number, gate in enumerate(gates):
+            floor = number / len(gates)
+            self.plot(times, floor + 0.8 * gate / len(gates), pen=None, fillLevel=floor, brush=shade)
+        self.line(times, sliding_signal(locus, typical_lifetime(locus), times), ORANGE)
+        self.getAxis("left").setTicks([[]])
+        self.getAxis("left").setLabel(f"{len(gates)} of {len(locus.sampling.gates)} gates", color=self.colors.text)
+        self.getAxis("bottom").setLabel(
+            f"time (ns), with a gated {typical_lifetime(locus):g} ns decay", color=self.colors.text
+        )
+
+    def draw_semicircle_error(self, classic: Locus, color: Any) -> None:
+        lifetimes = scene.error_lifetimes(classic)
+        self.line(lifetimes, 0 * lifetimes, self.colors.faint, 1)
+        error = classic.semicircle_error(lifetimes)
+        self.line(lifetimes, np.where(np.abs(error) < lifetimes[-1] / 2, error, np.nan), color)
+
+
+def phasor_chart(tooltip: str, **options: Any) -> Chart:
+    chart = Chart("g", "s", tooltip, **options)
+    chart.setAspectLocked(True)
+    return chart
+
+
+def gates_chart() -> Chart:
+    return Chart(
+        "time (ns)",
+        "gates",
+        "When each gate is open during one laser period, and what a gate opening then would collect.",
+    )
+
+
+def error_chart() -> Chart:
+    return Chart(
+        "true lifetime (ns)",
+        "semicircle error (ns)",
+        "How wrong the ordinary phase lifetime would be with these gates. SEPL lifetimes have no such error.",
+    )

@@ -1,0 +1,1 @@
+"""What the views render, and the work that keeps it current. Nothing here knows Qt or napari."""

@@ -1,0 +1,76 @@
+"""Work off the GUI thread. In each lane only the newest job counts."""
+
+import queue
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...pixels.work import Cancelled, reporting_to
+
+
+@dataclass(eq=False)
+class Job:
+    work: Callable[["Job"], Any]
+    done: Callable[[Any], None]
+    failed: Callable[[Exception], None]
+    mail: queue.SimpleQueue
+    progress: tuple[str, float] = ("Working", 0.0)
+    cancelled: threading.Event = field(default_factory=threading.Event)
+
+    def post(self, callback: Callable[..., None], *arguments: Any) -> None:
+        """Have `callback` called by the next `poll`, unless this job is out of date by then."""
+        self.mail.put((self, False, callback, arguments))
+
+    def run(self, earlier: threading.Thread | None) -> None:
+        def listen(stage: str, fraction: float) -> None:
+            if self.cancelled.is_set():
+                raise Cancelled
+            self.progress = stage, fraction
+
+        if earlier is not None:
+            earlier.join()  # jobs of one lane share a cache
+        try:
+            with reporting_to(listen):
+                listen(*self.progress)
+                self.mail.put((self, True, self.done, (self.work(self),)))
+        except Cancelled:
+            pass
+        except Exception as error:
+            self.mail.put((self, True, self.failed, (error,)))
+
+
+class Jobs:
+    def __init__(self) -> None:
+        self.current: dict[str, Job] = {}
+        self._threads: dict[str, threading.Thread] = {}
+        self._mail: queue.SimpleQueue = queue.SimpleQueue()
+
+    def submit(
+        self, lane: str, work: Callable[[Job], Any], done: Callable[[Any], None], failed: Callable[[Exception], None]
+    ) -> None:
+        self.cancel(lane)
+        job = self.current[lane] = Job(work, done, failed, self._mail)
+        self._threads[lane] = threading.Thread(target=job.run, args=(self._threads.get(lane),), daemon=True)
+        self._threads[lane].start()
+
+    def cancel(self, *lanes: str) -> None:
+        for lane in lanes:
+            if job := self.current.pop(lane, None):
+                job.cancelled.set()
+
+    def poll(self) -> None:
+        """Deliver what has finished, on the calling thread."""
+        while not self._mail.empty():
+            job, last, callback, arguments = self._mail.get()
+            if job.cancelled.is_set():
+                continue
+            if last:
+                self.current = {lane: other for lane, other in self.current.items() if other is not job}
+            callback(*arguments)
+
+    def shut_down(self, patience: float = 10.0) -> None:
+        """Cancel everything, and give half-written files time to be cleared away."""
+        self.cancel(*self.current)
+        for thread in self._threads.values():
+            thread.join(patience)

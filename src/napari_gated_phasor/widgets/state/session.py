@@ -1,0 +1,47 @@
+"""What outlives the dock widget, for as long as its viewer lives."""
+
+import weakref
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ...recording.stack import Stack
+from .state import State
+
+
+class Shown(NamedTuple):
+    stack: Stack
+    layer: Any
+    data: Any  # the layer's, when the stack was made of it
+    gate_axis: int  # in the layer
+
+
+@dataclass
+class Session:
+    state: State = field(default_factory=State)
+    inputs: dict[str, Any] = field(default_factory=dict)  # role → the layer it came from
+    shown: list[Shown] = field(default_factory=list)  # newest first
+    outputs: dict[tuple[int, str], Any] = field(default_factory=dict)  # sample and name → our layer
+
+    def layer_of(self, stack: Stack | None) -> tuple[Any, int]:
+        """The layer that shows a stack, or None, and the gate axis there."""
+        found = (entry for entry in self.shown if stack is not None and entry.stack.data is stack.data)
+        return next(((entry.layer, entry.gate_axis) for entry in found), (None, 0))
+
+    def stack_of(self, layer: Any, gate_axis: int | None) -> Stack | None:
+        """The same Stack as before while the layer is unchanged, so that its analysis is found again."""
+        for entry in self.shown:
+            if entry.layer is layer and entry.data is layer.data and gate_axis in (None, entry.gate_axis):
+                return entry.stack
+        return None
+
+    def remember(self, stack: Stack, layer: Any, gate_axis: int, open_layers: Any) -> None:
+        in_use = [self.layer_of(each)[0] for each in self.state.draft.stacks]
+        kept = [entry for entry in self.shown if entry.layer in open_layers or entry.layer in in_use]
+        self.shown = [Shown(stack, layer, layer.data, gate_axis), *kept]
+
+
+_sessions: weakref.WeakKeyDictionary[Any, Session] = weakref.WeakKeyDictionary()
+
+
+def session_of(viewer: Any) -> Session:
+    return _sessions.setdefault(viewer, Session())
