@@ -2,66 +2,128 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+from ..calibration.inputs import Companions
 from ..documents.calibration_file import load_calibration
 from ..documents.options import OPTIONS
 from ..documents.presets import load_preset
 from ..errors import InputError
-from ..formats.read import absolute, read_background, read_reference, read_stack
+from ..formats.companions import read_background, read_mask, read_reference
+from ..formats.read import read_chosen
 from ..projects.project import Project, load_project
+from ..recording.choices import Choices, OwnChoice
+from ..recording.following import following
 from ..recording.settings import CALIBRATES_FROM
 from ..recording.stack import Stack
+from .choosing import one_path, typed_choices
+
+_ROLES = ("irf", "reference")
 
 
 def typed_settings(arguments: Namespace) -> dict[str, Any]:
-    given = {name: value for name, value in vars(arguments).items() if name in OPTIONS and value is not None}
-    return {name: OPTIONS[name].parse(value) if isinstance(value, str) else value for name, value in given.items()}
+    """What the user has decided, by keyword: a preset's timing, the settings, and the keywords of `read_stack`."""
+    typed = _settings(arguments) | typed_choices(arguments)
+    if "dataset" in typed:
+        typed.setdefault("channel", None)  # a block may be a detector, and the choice of it stands
+    return typed
 
 
 def reading(arguments: Namespace) -> dict[str, Any]:
-    return {"gate_axis": arguments.gate_axis, "dataset": arguments.dataset}
+    """GOING: `project_from(...).choices` has the flags in it."""
+    return {"gate_axis": arguments.gate_axis, "dataset": arguments.dataset or 0}
 
 
 def project_from(arguments: Namespace, *, with_stacks: bool) -> Project:
-    """A saved analysis, then a preset, then the flags: the later wins."""
-    stack = getattr(arguments, "stack", None)
-    project = Project()
+    """A saved analysis, then a preset, then the flags: the later wins.
+
+    Without stacks, as for a batch, the mask is left to the caller.
+    """
+    named = getattr(arguments, "stack", None)
+    saved = Project()
     if arguments.settings:
-        project = load_project(arguments.settings, with_stacks=with_stacks and stack is None)
-    companions, background = project.companions, arguments.background
-    if background is not None:  # either kind replaces both kinds
-        path = None if _is_number(background) else absolute(background)
-        images = path and read_background(path, arguments.gate_axis)
-        companions = replace(companions, background=images, background_path=path)
-        arguments = Namespace(**vars(arguments) | {"background": "0" if path else background})
-    changes = (load_preset(arguments.preset) if arguments.preset else {}) | typed_settings(arguments)
-    if arguments.step is not None and arguments.starts is None:
-        changes["starts"] = None
-    if arguments.irf or arguments.reference:  # likewise
-        how = project.reading(**reading(arguments))
-        irf, dye = (path and read_reference(path, **how) for path in (arguments.irf, arguments.reference))
-        companions = replace(companions, calibration=None, irf=irf, reference=dye)
-    if arguments.calibration:
-        if arguments.irf or arguments.reference:
-            raise InputError("A saved calibration stands in for --irf and --reference.", "Give one or the other.")
-        companions = replace(companions, calibration=load_calibration(arguments.calibration), irf=None, reference=None)
+        saved = load_project(arguments.settings, with_stacks=with_stacks and named is None)
+    choices = replace(saved.choices, **typed_choices(arguments))
+    stacks = saved.stacks
+    if named is not None:
+        stacks = (read_chosen(one_path(named), choices, small_in_memory=True),)
+    elif choices != saved.choices:
+        stacks = tuple(stack.reopen(**typed_choices(arguments)) if stack.reopen else stack for stack in stacks)
+    like = stacks[0] if stacks else choices
+
+    changes = _settings(arguments)
+    other_detector = choices.channel != saved.choices.channel
+    companions = _with_background(saved.companions, arguments, like, other_detector)
+    companions = _with_calibration(companions, arguments, like)
+    if with_stacks and arguments.mask:
+        companions = replace(companions, mask=read_mask(one_path(arguments.mask)))
     if "reference_lifetime" in changes and not companions.reference:
         raise InputError(
             "A reference lifetime was given without a reference.", "Name the dye's file.", asks=("reference",)
         )
-    stacks: tuple[Stack, ...] = project.stacks
-    if stack is not None:
-        stacks = (read_stack(stack, **project.reading(**reading(arguments))),)
-    recalibrated = arguments.irf or arguments.reference or set(changes) & set(CALIBRATES_FROM)
+    recalibrated = other_detector or any(_asks_anew(arguments, role) for role in _ROLES)
     return replace(
-        project,
-        settings=replace(project.settings, **changes),
+        saved,
+        settings=replace(saved.settings, **changes),
         stacks=stacks,
+        choices=choices,
         companions=companions,
-        calibration=None if recalibrated else project.calibration,
+        calibration=None if recalibrated or set(changes) & set(CALIBRATES_FROM) else saved.calibration,
     )
 
 
-def _is_number(text: str) -> bool:
-    return not text.strip("0123456789.,+-eE ")
+def _settings(arguments: Namespace) -> dict[str, Any]:
+    given = {name: value for name, value in vars(arguments).items() if name in OPTIONS and value is not None}
+    if _background_file(arguments):
+        given["background"] = "0"  # either kind of background replaces both kinds
+    settings = {name: OPTIONS[name].parse(value) if isinstance(value, str) else value for name, value in given.items()}
+    if "step" in settings:
+        settings.setdefault("starts", None)
+    preset = getattr(arguments, "preset", None)
+    return load_preset(preset) | settings if preset else settings
+
+
+def _background_file(arguments: Namespace) -> Path | None:
+    text = getattr(arguments, "background", None)
+    return one_path(text) if text and text.strip("0123456789.,+-eE ") else None
+
+
+def _with_background(
+    companions: Companions, arguments: Namespace, like: Stack | Choices, other_detector: bool
+) -> Companions:
+    if arguments.background is None and not (other_detector and companions.background_path):
+        return companions
+    path = companions.background_path if arguments.background is None else _background_file(arguments)
+    return replace(companions, background=read_background(path, like) if path else None, background_path=path)
+
+
+def _own(arguments: Namespace, role: str) -> OwnChoice:
+    return OwnChoice(getattr(arguments, f"{role}_dataset"), getattr(arguments, f"{role}_channel"))
+
+
+def _asks_anew(arguments: Namespace, role: str) -> bool:
+    return getattr(arguments, role) is not None or _own(arguments, role) != OwnChoice()
+
+
+def _with_calibration(companions: Companions, arguments: Namespace, like: Stack | Choices) -> Companions:
+    if arguments.calibration:
+        if any(_asks_anew(arguments, role) for role in _ROLES):
+            raise InputError("A saved calibration stands in for --irf and --reference.", "Give one or the other.")
+        return replace(companions, calibration=load_calibration(arguments.calibration), irf=None, reference=None)
+    if arguments.irf or arguments.reference:  # either replaces both, and a saved calibration
+        companions = replace(companions, calibration=None, irf=None, reference=None)
+    return replace(
+        companions,
+        irf=_reference(arguments, "irf", companions.irf, like),
+        reference=_reference(arguments, "reference", companions.reference, like),
+    )
+
+
+def _reference(arguments: Namespace, role: str, saved: Stack | None, like: Stack | Choices) -> Stack | None:
+    if not _asks_anew(arguments, role):
+        return following(saved, like, role) if saved and isinstance(like, Stack) else saved
+    path = getattr(arguments, role) or (saved.path if saved else None)
+    if path is None:
+        raise InputError("A block or channel was chosen, but no file for it.", "Name the file.", asks=(role,))
+    return read_reference(one_path(path), role, like, _own(arguments, role))

@@ -4,12 +4,12 @@ import json
 from argparse import Namespace
 
 from ..formats.read import read_stack
-from .arguments import reading
+from .choosing import one_path, typed_choices
 from .wording import worded
 
 
 def run_command(arguments: Namespace) -> None:
-    stack = read_stack(arguments.stack, **reading(arguments))
+    stack = read_stack(one_path(arguments.stack), **typed_choices(arguments))
     facts = {
         "format": stack.format,
         "gates": stack.gates,

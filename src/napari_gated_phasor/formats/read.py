@@ -9,6 +9,7 @@ from typing import Any
 from ..documents.failures import reading
 from ..documents.presets import read_timing, settings_beside
 from ..errors import InputError
+from ..recording.choices import Choices
 from ..recording.stack import Stack, with_fallback_timing
 from . import alligator, arrays, folder, png, tcspc, text_decay, tiff
 
@@ -23,7 +24,18 @@ _READERS = {
 STACK_SUFFIXES = tuple(suffix for suffix in _READERS if suffix not in (*text_decay.SUFFIXES, ".json"))
 
 
-def read_stack(path: str | os.PathLike[str], *, gate_axis: int | None = None, dataset: int = 0) -> Stack:
+def read_chosen(path: Path, choices: Choices, *, small_in_memory: bool = False) -> Stack:
+    return replace(read_stack(path, gate_axis=choices.gate_axis, dataset=choices.dataset), choices=choices)
+
+
+def read_stack(
+    path: str | os.PathLike[str],
+    *,
+    gate_axis: int | None = None,
+    dataset: int = 0,
+    channel: int | None = None,
+    sum_frames: bool = False,
+) -> Stack:
     """Open a gated stack, a TCSPC file or a decay saved as text.
 
     Parameters
@@ -49,6 +61,7 @@ def read_stack(path: str | os.PathLike[str], *, gate_axis: int | None = None, da
         if path.suffix.lower() == ".set":
             path = path.with_suffix("")
         stack = replace(_read(path, gate_axis, dataset), gate_axis=gate_axis, dataset=dataset, modified=modified)
+        stack = replace(stack, choices=Choices(gate_axis, dataset, channel, sum_frames))
         settings = settings_beside(path, shared=stack.format != "text")
     if settings is None:
         return stack

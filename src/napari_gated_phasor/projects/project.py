@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +23,10 @@ from ..documents.versioned import (
 )
 from ..errors import InputError
 from ..findings import Finding
-from ..formats.read import absolute, read_background, read_stack
+from ..formats.companions import read_background
+from ..formats.read import absolute, read_chosen
 from ..pixels.work import load
+from ..recording.choices import Choices, OwnChoice
 from ..recording.settings import TIMING, Settings
 from ..recording.stack import Stack, with_fallback_timing
 from ..recording.timing import timing_values
@@ -44,12 +46,15 @@ class Project:
     timing: dict[str, Any] = field(default_factory=dict)  # for stacks whose files lack it
     calibration: Calibration | None = None  # as it came out when this was saved
     findings: tuple[Finding, ...] = ()
-    gate_axis: int | None = None  # how its stack was read
-    dataset: int = 0
+    choices: Choices = field(default_factory=Choices)  # how other stacks are to be read: as its own was
+    gate_axis: int | None = None  # GOING: use `choices`
+    dataset: int = 0  # GOING
 
     def reading(self, gate_axis: int | None = None, dataset: int = 0) -> dict[str, Any]:
-        """Arguments for reading another stack: those given, else as this analysis's own was read."""
-        return {"gate_axis": self.gate_axis if gate_axis is None else gate_axis, "dataset": dataset or self.dataset}
+        """GOING: use `choices`."""
+        axes = [axis for axis in (gate_axis, self.gate_axis, self.choices.gate_axis) if axis is not None]
+        chosen = {"gate_axis": axes[0] if axes else None, "dataset": dataset or self.dataset or self.choices.dataset}
+        return self.choices.keywords() | chosen
 
     def inputs(self, stack: Stack) -> Inputs:
         return self.companions.of(with_fallback_timing(stack, self.timing, "saved settings"))
@@ -89,11 +94,11 @@ def project_document(results: Sequence[Result], folder: Path) -> Document:
     def located(stack: Stack | None) -> Document | None:
         if stack is None or stack.path is None:
             return None
-        return {"path": _relative(stack.path, folder), "gate_axis": stack.gate_axis, "dataset": stack.dataset}
+        return {"path": _relative(stack.path, folder), **asdict(stack.choices), "own": asdict(stack.own)}
 
     background = None
     if inputs.background_path:
-        background = {"path": _relative(inputs.background_path, folder)}
+        background = {"path": _relative(inputs.background_path, folder), **asdict(first.stack.choices)}
     elif inputs.background is not None:
         background = array_to(load(inputs.background))
     references = [stack for stack in (inputs.irf, inputs.reference) if stack]
@@ -124,14 +129,14 @@ def load_project(path: Path, *, with_stacks: bool = True) -> Project:
                 f"its stack {entry.get('path') or entry['name']} is not there.",
                 "Keep the two together, or open the stack first.",
             )
-        return read_stack(there(entry), gate_axis=entry.get("gate_axis"), dataset=entry.get("dataset", 0))
+        return replace(read_chosen(there(entry), _choices_from(entry)), own=OwnChoice(**entry.get("own", {})))
 
     with interpreting(path):
         timing = settings_from(content.get("timing") or {}).pick(*TIMING)
         calibration = calibration_from(content["calibration"]) if content.get("calibration") else None
         project = Project(settings_from(content.get("settings") or {}), timing=timing, calibration=calibration)
         for entry in (content.get("stacks") or ())[:1]:
-            project = replace(project, gate_axis=entry.get("gate_axis"), dataset=entry.get("dataset", 0))
+            project = replace(project, choices=replace(_choices_from(entry), as_first_release=False))
         references = {name: content[name] for name in ("irf", "reference") if content.get(name)}
         lost = [entry["path"] for entry in references.values() if not there(entry).exists()]
         if calibration and (lost or content.get("reuse_calibration")):
@@ -143,12 +148,24 @@ def load_project(path: Path, *, with_stacks: bool = True) -> Project:
             companions = Companions(irf=irf, reference=dye)
         if background := content.get("background"):
             source = there(background) if "path" in background else None
-            images = read_background(source) if source else array_from(background)
+            images = read_background(source, _choices_from(background)) if source else array_from(background)
             companions = replace(companions, background=images, background_path=source)
         if content.get("mask"):
             companions = replace(companions, mask=array_from(content["mask"]))
         project = replace(project, companions=companions)
         return replace(project, stacks=tuple(map(opened, content.get("stacks") or ())) if with_stacks else ())
+
+
+def _choices_from(entry: Document) -> Choices:
+    """Release 0.1 knew neither channels nor frames, so an entry without `sum_frames` is one of its own."""
+    first_release = entry.get("as_first_release", "sum_frames" not in entry)
+    return Choices(
+        entry.get("gate_axis"),
+        entry.get("dataset", 0),
+        entry.get("channel"),
+        bool(entry.get("sum_frames")),
+        bool(first_release),
+    )
 
 
 def _relative(path: Path, folder: Path) -> str:

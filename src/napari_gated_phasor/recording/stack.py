@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..findings import Finding
+from .choices import Choices, Contents, OwnChoice
 
 Index = tuple[int, ...]
 
@@ -39,6 +40,10 @@ class Stack:
     format: str = "array"
     gate_axis: int | None = None  # as chosen when reading, for reading it again
     dataset: int = 0
+    choices: Choices = field(default_factory=Choices)  # how it was read
+    own: OwnChoice = field(default_factory=OwnChoice)  # what of that stays when it serves as an IRF or dye
+    contents: Contents = field(default_factory=Contents)  # what else its file holds
+    summed_frames: int = 1  # how many recorded frames each image is the sum of
     modified: int = 0  # the file's date when it was read
     origins: dict[str, str] = field(default_factory=dict)  # of timing that is not the file's own
     delay: float | None = None  # the instrument's clock at the first gate; ours starts there

@@ -1,0 +1,31 @@
+"""Which file the command line names, and which part of it. Light enough for `info`."""
+
+import glob
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..formats.read import absolute
+
+_READING = ("gate_axis", "dataset", "channel", "sum_frames")
+
+
+def typed_choices(arguments: Namespace) -> dict[str, Any]:
+    """Those keywords of `read_stack` that were typed."""
+    return {name: value for name in _READING if (value := getattr(arguments, name, None)) is not None}
+
+
+def one_path(typed: str | Path) -> Path:
+    """The absolute path. Windows hands `*` and `?` on unexpanded, so they are expanded here."""
+    path = absolute(typed)
+    pattern = glob.escape(str(path)).replace("[*]", "*").replace("[?]", "?")
+    if not {"*", "?"} & set(str(typed)) or glob.glob(glob.escape(str(path))):  # noqa: PTH207
+        return path
+    matches = sorted(glob.glob(pattern))  # noqa: PTH207  Path.glob takes no absolute pattern
+    if len(matches) > 1:
+        raise InputError(
+            f"{typed} stands for {len(matches)} files, and one is needed here.",
+            "Name one, name their folder to open them as one stack, or analyse them as a batch.",
+        )
+    return Path(matches[0]) if matches else path
