@@ -1,57 +1,88 @@
-"""Statistics of labelled regions: the rows of the table."""
+"""Labelled regions: their pixels, size and place, and the columns of the table that describes them."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..lifetimes.maps import Mapper, Maps
+# A row of the table, by column. It is a dictionary because `Result.table` promises that.
+Row = dict[str, Any]
 
+# Every table starts with these, in this order. Name: heading.
 COLUMNS = {
     "sample": "Sample", "plane": "Slice", "kind": "Kind", "label": "Label", "name": "Name", "color": "Colour",
     "pixels": "Pixels", "photons": "Photons", "g": "g", "s": "s", "lifetime_ns": "τ (ns)",
     "lifetime_sd_ns": "± (ns)", "median_ns": "Median (ns)", "iqr_ns": "IQR (ns)",
 }  # fmt: skip
+_HEADINGS = COLUMNS | {
+    "lifetime_total_sd_ns": "± in all (ns)", "area_px": "Area (px)", "x_px": "x (px)", "y_px": "y (px)",
+    "area_um2": "Area (µm²)", "x_um": "x (µm)", "y_um": "y (µm)", "fret_efficiency": "FRET efficiency",
+}  # fmt: skip
 
 
-def region_rows(labels: np.ndarray, maps: Maps, mapper: Mapper) -> Iterator[dict[str, Any]]:
-    """For each label with usable pixels: the summed decay's phasor and lifetime, and the pixels' spread."""
-    phasors = maps.unsmoothed
-    where = np.flatnonzero((labels > 0) & np.isfinite(phasors.harmonics[0]))
-    if where.size == 0:
-        return
-    where = where[np.argsort(labels.ravel()[where], kind="stable")]
-    ordered = labels.ravel()[where]
-    first = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1]))
-    pixels = np.diff(first, append=where.size)
-    summed = mapper.summed(maps, where, first)
-    counts, reading = summed.intensity, summed.reading
-    for row, lifetimes in enumerate(np.split(maps.lifetime.ravel()[where], first[1:])):
-        lifetimes = np.sort(lifetimes[np.isfinite(lifetimes)])
-        places = np.array([0.25, 0.5, 0.75]) * (lifetimes.size - 1)
-        low, middle, high = np.interp(places, np.arange(lifetimes.size), lifetimes) if lifetimes.size else [np.nan] * 3
-        phasor = summed.phasor[row]
-        yield {
-            "label": int(ordered[first[row]]),
-            "pixels": int(pixels[row]),
-            "photons": float(counts[row] / mapper.noise.gain),
-            "g": float(phasor.real),
-            "s": float(phasor.imag),
-            "lifetime_ns": float(reading.value[row]),
-            "lifetime_sd_ns": float(reading.sd[row]),
-            "median_ns": float(middle),
-            "iqr_ns": float(high - low),
-        }
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """The usable pixels of each label that has any. `where` and `first` are as for `Mapper.summed`."""
+
+    labels: np.ndarray  # (regions,), rising
+    where: np.ndarray  # flat pixel indices, region after region
+    first: np.ndarray  # (regions,): where each begins in `where`
+
+    @classmethod
+    def of(cls, labels: np.ndarray, usable: np.ndarray | bool = True) -> "Regions":
+        """From images (y, x) of labels, with 0 for none, and of which pixels count."""
+        where = np.flatnonzero((labels > 0) & usable)
+        where = where[np.argsort(labels.ravel()[where], kind="stable")]
+        ordered = labels.ravel()[where]
+        first = np.flatnonzero(np.diff(ordered, prepend=ordered.dtype.type(0)))
+        return cls(ordered[first], where, first)
+
+    @property
+    def pixels(self) -> np.ndarray:
+        return np.diff(self.first, append=self.where.size)
+
+    def centres(self, width: int) -> tuple[np.ndarray, np.ndarray]:
+        """The mean row and column (regions,) in an image that is `width` pixels wide."""
+        rows, columns = np.divmod(self.where, width)
+        return np.add.reduceat(rows, self.first) / self.pixels, np.add.reduceat(columns, self.first) / self.pixels
+
+    def quartiles(self, image: np.ndarray) -> np.ndarray:
+        """The lower quartile, median and upper quartile (3, regions) of an image's finite values."""
+        found = np.full((3, self.labels.size), np.nan)
+        for region, values in enumerate(np.split(image.ravel()[self.where], self.first[1:])):
+            values = np.sort(values[np.isfinite(values)])
+            if values.size:  # np.percentile would take five times as long for a small object
+                places = np.array([0.25, 0.5, 0.75]) * (values.size - 1)
+                found[:, region] = np.interp(places, np.arange(values.size), values)
+        return found
+
+
+def columns_of(rows: Iterable[Mapping[str, Any]]) -> dict[str, str]:
+    """Name and heading of the columns that every table has, and then of any others in these rows."""
+    names = dict.fromkeys(COLUMNS) | dict.fromkeys(name for row in rows for name in row)
+    return {name: heading(name) for name in names}
+
+
+def heading(column: str) -> str:
+    """
+    >>> [heading(name) for name in ("mean_lifetime_ns", "mean_lifetime_sd_ns", "fraction_2", "fraction_2_sd")]
+    ['Mean lifetime (ns)', '± (ns)', 'Fraction 2', '±']
+    """
+    if column in _HEADINGS:
+        return _HEADINGS[column]
+    words = column.split("_")
+    unit = " (ns)" if words[-1] == "ns" else ""
+    return ("±" if "sd" in words else " ".join(word for word in words if word != "ns").capitalize()) + unit
 
 
 def cell_text(value: Any) -> str:
-    """A table entry for reading."""
+    """A table entry for reading: three or four digits, and a dash for no value."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "–"
     if not isinstance(value, float):
         return str(value)
-    return (
-        "–"
-        if np.isnan(value)
-        else f"{value:.0f}"
-        if 1e3 <= abs(value) < 1e6
-        else f"{value:.{4 if 1 <= abs(value) < 1e3 else 3}g}"
-    )
+    if 1e3 <= abs(value) < 1e6:
+        return f"{value:.0f}"
+    return f"{value:.4g}" if 1 <= abs(value) < 1e3 else f"{value:.3g}"

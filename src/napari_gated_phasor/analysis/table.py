@@ -1,0 +1,98 @@
+"""The table: a row for all pixels of a plane, and for each selection, object and cell of a mask in it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..recording.settings import EXTRA_MAPS
+from ..segmentation.regions import Regions, Row
+
+if TYPE_CHECKING:
+    from .plane import Plane
+
+Columns = dict[str, np.ndarray]  # each (regions,)
+
+
+def plane_rows(plane: "Plane", pixel_size: tuple[float, float] | None = None) -> list[Row]:
+    """Regions without a usable pixel have no row. `pixel_size` is the stack's (y, x) in µm, before binning."""
+    usable = np.isfinite(plane.maps.unsmoothed.harmonics[0])
+    rows = []
+    for kind, labels in _label_images(plane, usable):
+        regions = Regions.of(labels, usable)
+        if regions.labels.size == 0:
+            continue
+        columns = _decay_columns(plane, regions) | _place_columns(plane, labels, regions, pixel_size)
+        columns |= _map_columns(plane, regions)
+        place = {"sample": plane.sample, "plane": " ".join(map(str, plane.index)), "kind": kind}
+        values = zip(*(column.tolist() for column in columns.values()), strict=True)
+        for (name, color), numbers in zip(_names(plane, kind, regions), values, strict=True):
+            rows.append(place | {"name": name, "color": color} | dict(zip(columns, numbers, strict=True)))
+    return rows
+
+
+def _label_images(plane: "Plane", usable: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    yield "all", (usable if plane.mask is None else plane.mask > 0).view(np.uint8)
+    if plane.settings.selections:
+        yield "selection", plane.cleaned
+        if plane.settings.split_objects:
+            yield "object", plane.objects
+    if plane.mask is not None:
+        yield "mask", plane.mask
+
+
+def _names(plane: "Plane", kind: str, regions: Regions) -> list[tuple[str, str]]:
+    """Each region's name and colour."""
+    if kind == "all":
+        return [("All pixels", "")]
+    if kind == "mask":
+        return [(f"Object {label}", "") for label in regions.labels]
+    selections = {selection.label: selection for selection in plane.settings.selections}
+    owners = [selections[label] for label in plane.cleaned.ravel()[regions.where[regions.first]]]
+    if kind == "selection":
+        return [(owner.title, owner.color) for owner in owners]
+    return [(f"{owner.title}, object {n}", owner.color) for owner, n in zip(owners, regions.labels, strict=True)]
+
+
+def _decay_columns(plane: "Plane", regions: Regions) -> Columns:
+    """What each region's summed decay gives, and the spread of its pixels' lifetimes."""
+    summed = plane.mapper.summed(plane.maps, regions.where, regions.first)
+    low, middle, high = regions.quartiles(plane.maps.lifetime)
+    return {
+        "label": regions.labels,
+        "pixels": regions.pixels,
+        "photons": summed.intensity / plane.settings.gain,
+        "g": summed.phasor.real,
+        "s": summed.phasor.imag,
+        "lifetime_ns": summed.lifetime,
+        "lifetime_sd_ns": summed.reading.sd,
+        "median_ns": middle,
+        "iqr_ns": high - low,
+    }
+
+
+def _place_columns(
+    plane: "Plane", labels: np.ndarray, regions: Regions, pixel_size: tuple[float, float] | None
+) -> Columns:
+    """Area and centre in the stack's own pixels. A cell's dim pixels count too, so no threshold changes its size."""
+    whole, binning = Regions.of(labels), plane.settings.bin_pixels
+    listed = np.isin(whole.labels, regions.labels)
+    area = whole.pixels[listed] * binning**2
+    y, x = (centre[listed] * binning + (binning - 1) / 2 for centre in whole.centres(labels.shape[1]))
+    columns = {"area_px": area, "x_px": x, "y_px": y}
+    if pixel_size:
+        height, width = pixel_size
+        columns |= {"area_um2": area * height * width, "x_um": x * width, "y_um": y * height}
+    return columns
+
+
+def _map_columns(plane: "Plane", regions: Regions) -> Columns:
+    """The further maps, each read from the regions' summed decays."""
+    columns = {}
+    if plane.settings.maps:
+        summed = replace(plane, maps=plane.mapper.summed(plane.maps, regions.where, regions.first))
+        for name, (_, unit) in EXTRA_MAPS.items():
+            if name in plane.settings.maps:
+                columns[f"{name}_ns" if unit == "ns" else name] = summed.map(name)
+    return columns
