@@ -1,17 +1,20 @@
-"""What follows from one plane's maps: further maps, labels and table rows."""
+"""What follows from one plane's maps: the plotted phasors, further maps and labels."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..lifetimes.components import fractions, fret_curve
 from ..lifetimes.inversion import modulus_lifetime, phase_lifetime
 from ..lifetimes.maps import Mapper, Maps
-from ..model.locus import Locus, semicircle_modulus_lifetime, semicircle_phase_lifetime
-from ..model.noise import Noise
-from ..pixels.readout import Readout
+from ..lifetimes.mixtures.fret import fret_efficiency, fret_estimate
+from ..lifetimes.mixtures.standard import StandardImage, chosen_standard, plotted_standard
+from ..lifetimes.mixtures.sums import Decays, PixelDecays
+from ..lifetimes.mixtures.two_lifetimes import ComponentFit
+from ..lifetimes.mixtures.unmixing import MEANS, Estimate, Unmixing
+from ..model.locus import semicircle_modulus_lifetime, semicircle_phase_lifetime
 from ..recording.settings import EXTRA_MAPS, Settings
 from ..recording.stack import Index
 from ..segmentation.regions import region_rows
@@ -26,43 +29,116 @@ def map_titles(settings: Settings, *, everything: bool = False) -> dict[str, tup
         "intensity": ("intensity", "counts"),
     }
     titles |= {name: title for name, title in EXTRA_MAPS.items() if everything or name in settings.maps}
-    for number in range(1, len(settings.components) + 1) if len(settings.components) > 1 else ():
-        titles[f"fraction_{number}"] = f"{settings.fractions} fraction {number}", "fraction"
+    titles |= _component_titles(settings)
     if settings.fret_donor:
         titles["fret_efficiency"] = "FRET efficiency", "fraction"
     return titles
 
 
-@lru_cache(maxsize=2)
-def _fret_readout(locus: Locus, donor: float, free_share: float) -> Readout:
-    return Readout(fret_curve(locus, donor, free_share), Noise())
+def _component_titles(settings: Settings) -> dict[str, tuple[str, str]]:
+    if len(settings.components) < 2:
+        return {}
+    numbers = range(1, len(settings.components) + 1)
+    return {f"fraction_{n}": (f"{settings.fractions} fraction {n}", "fraction") for n in numbers} | {
+        "mean_lifetime": ("intensity-weighted mean lifetime", "ns"),
+        "amplitude_lifetime": ("amplitude-weighted mean lifetime", "ns"),
+    }
 
 
 @dataclass(frozen=True, eq=False)
 class Plane:
+    """One (y, x) image of a result."""
+
     sample: str
-    index: Index
-    maps: Maps
+    decays: PixelDecays
     mask: np.ndarray | None
     settings: Settings
-    mapper: Mapper
+    found: Callable[[], ComponentFit | None]  # the lifetimes that "auto" stands for; None if all are typed
+
+    @property
+    def index(self) -> Index:
+        return self.decays.index
+
+    @property
+    def maps(self) -> Maps:
+        return self.decays.maps
+
+    @property
+    def mapper(self) -> Mapper:
+        return self.decays.mapper
+
+    @property
+    def phasor(self) -> np.ndarray:
+        """As plotted: as recorded, or standard."""
+        return self.maps.phasor if self.settings.plot == "recorded" else self.standard().phasor
+
+    def standard(self, frequency: float | None = None) -> StandardImage:
+        """The phasors that an ideal instrument would see at this frequency, in MHz."""
+        weights = chosen_standard(self.mapper.locus, self.settings, frequency)
+        return self.decays.kept(weights, lambda: weights.image(self.decays))
 
     def map(self, name: str) -> np.ndarray:
+        """A float32 image, for any name of `map_titles`."""
         maps, mapper, settings = self.maps, self.mapper, self.settings
-        if name.startswith("fraction_"):
-            return fractions(maps.phasor, settings.components, settings.fractions, mapper)[int(name[-1]) - 1]
-        if name == "fret_efficiency":
-            readout = _fret_readout(mapper.locus, settings.fret_donor, settings.fret_free_donor)
-            return readout(maps.harmonics, maps.intensity, mapper.residual).value
+        if name.startswith("fraction_") or name in MEANS:
+            return self._component_map(name)
+        if name == "fret_efficiency" and settings.fret_donor:
+            return fret_efficiency(self.decays, settings.fret_donor, settings.fret_free_donor)
         if name in ("phase_lifetime", "modulus_lifetime"):
             invert = phase_lifetime if name == "phase_lifetime" else modulus_lifetime
-            return invert(mapper.readout.curve, maps.phasor / mapper.locus.factor)
+            # Flat light shrinks the modulus, and on a truncated record it turns the phase too.
+            return invert(mapper.readout.curve, maps.signal[0] * complex(mapper.residual[0]))
         if name.startswith("semicircle_"):
             formula = semicircle_phase_lifetime if "phase" in name else semicircle_modulus_lifetime
             return formula(self.on_semicircle, mapper.locus.sampling.omega).astype(np.float32)
         if name in ("lifetime_sd", "misfit"):
             return maps.reading.sd if name == "lifetime_sd" else maps.reading.misfit
         return maps.lifetime if name == "lifetime" else maps.intensity
+
+    def _component_map(self, name: str) -> np.ndarray:
+        if self._pixel_unmixing is not None:
+            return self._pixel_unmixing.map(name, self.settings.fractions)
+        return self.maps.lifetime if self._is_the_lifetime(name) else np.full_like(self.maps.lifetime, np.nan)
+
+    def _is_the_lifetime(self, name: str) -> bool:
+        """Where one lifetime is enough, it is also both means."""
+        fit = self.found()
+        return name in MEANS and fit is not None and fit.single
+
+    @cached_property
+    def _pixel_unmixing(self) -> Unmixing | None:
+        return self.unmixing(self.decays)
+
+    def unmixing(self, decays: Decays) -> Unmixing | None:
+        """Of this plane's pixels or regions. None if two lifetimes were looked for and not found."""
+        fit = self.found()
+        if fit is not None and not fit.separates:
+            return None
+        components: Any = self.settings.components if fit is None else fit.lifetimes
+        return Unmixing(decays, components, plotted_standard(self.mapper.locus, self.settings))
+
+    def region_phasors(self, where: np.ndarray, first: np.ndarray) -> np.ndarray:
+        """The plotted phasors (regions,) of summed decays.
+
+        `where` lists flat pixel indices; region n begins at `first[n]` in it.
+        """
+        regions, weights = self.decays.regions(where, first), plotted_standard(self.mapper.locus, self.settings)
+        return regions.maps.phasor if weights is None else weights.image(regions).phasor
+
+    def region_estimates(self, where: np.ndarray, first: np.ndarray) -> dict[str, Estimate]:
+        """Fractions, mean lifetimes (ns) and FRET efficiency of the same summed decays, by the names of their maps."""
+        settings, regions, fit = self.settings, self.decays.regions(where, first), self.found()
+        estimates, unmixing = {}, self.unmixing(regions)
+        for name in _component_titles(settings):
+            if unmixing is not None:
+                estimates[name] = unmixing.estimate(name, settings.fractions, () if fit is None else fit.error_modes)
+            elif self._is_the_lifetime(name):
+                estimates[name] = Estimate(regions.maps.lifetime, regions.maps.reading.sd)
+            else:
+                estimates[name] = Estimate(*np.full((2, first.size), np.nan))
+        if settings.fret_donor:
+            estimates["fret_efficiency"] = fret_estimate(regions, settings.fret_donor, settings.fret_free_donor)
+        return estimates
 
     @property
     def on_semicircle(self) -> np.ndarray:
@@ -71,11 +147,13 @@ class Plane:
 
     @cached_property
     def labels(self) -> np.ndarray:
-        labels = paint(self.settings.selections, self.maps.phasor, self.maps.lifetime)
+        """The label of the selection that each pixel's plotted phasor lies in, or 0."""
+        labels = paint(self.settings.selections, self.phasor, self.maps.lifetime)
         return labels if self.mask is None else labels * (self.mask > 0)
 
     @cached_property
     def cleaned(self) -> np.ndarray:
+        """The labels without small patches and holes."""
         if not self.settings.cleans_labels:
             return self.labels
         from ..segmentation.cleanup import cleaned
@@ -107,7 +185,7 @@ class Plane:
                 name = "All pixels" if kind == "all" else f"Object {label}"
                 if kind in ("selection", "object"):
                     owner = selections[label if kind == "selection" else owners[label]]
-                    name, color = owner.title + f", object {label}" * (kind == "object"), owner.color
+                    name, color = owner.title if kind == "selection" else f"{owner.title}, object {label}", owner.color
                 place = {"sample": self.sample, "plane": " ".join(map(str, self.index)), "kind": kind}
                 rows.append(place | {"name": name, "color": color} | row)
         return rows

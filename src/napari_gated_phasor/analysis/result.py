@@ -13,15 +13,22 @@ from ..calibration.evidence import Evidence
 from ..calibration.inputs import Inputs
 from ..errors import InputError
 from ..findings import Finding
-from ..lifetimes.maps import Mapper, Maps
+from ..lifetimes.maps import Mapper
+from ..lifetimes.mixtures.fret import fret_trajectory
+from ..lifetimes.mixtures.standard import Standard, chosen_standard, ideal_locus, plotted_standard
+from ..lifetimes.mixtures.sums import PixelDecays
+from ..lifetimes.mixtures.two_lifetimes import ComponentFit
+from ..lifetimes.mixtures.unmixing import component_points
 from ..model.geometry import Geometry
 from ..model.locus import Locus
 from ..model.sampling import Sampling
 from ..pixels.lazy import lazy_array
 from ..pixels.work import report
+from ..recording.cache import Cache, Identity
 from ..recording.settings import Settings
 from ..recording.stack import Index, Stack
 from .checking import check_result
+from .mixtures import fit_components, mixture_findings, sample_patterns
 from .plane import Plane, map_titles
 from .summary import describe_corrections, result_findings
 
@@ -37,11 +44,13 @@ class Result:
     lifetime, lifetime_sd
         The SEPL lifetime and its standard deviation, in ns; NaN where there is no answer.
     phasor
-        Complex, calibrated as plotted. `sepl(lifetimes)` is the curve that belongs to it.
+        Complex, as recorded and calibrated. `sepl(lifetimes)` is the curve that belongs to it.
     intensity
         The sum of the corrected counts over the kept gates.
     geometry, origins, uncertainties
         The instrument model used, where each of its values came from, and the fitted ones' errors.
+    component_lifetimes
+        Those of the components in ns, typed or found. `component_fit` has their errors and the fitted decay.
     notes, corrections
         Warnings, and what was done to the counts, in words.
     """
@@ -54,7 +63,10 @@ class Result:
     evidence: Evidence
     mask: np.ndarray | None = None
     applied: tuple[Finding, ...] = ()  # what `auto` found and cured
-    _maps: dict[Index, Maps] = field(default_factory=dict, repr=False)
+    shared_fit: ComponentFit | None = None  # lifetimes found together with other samples
+    # These outlive `restyled`.
+    _planes: dict[Index, PixelDecays] = field(default_factory=dict, repr=False)
+    _fits: Cache = field(default_factory=Cache, repr=False)
     _checks: list[Check] = field(default_factory=list, repr=False)
 
     def __post_init__(self) -> None:
@@ -68,28 +80,34 @@ class Result:
 
     def prepared(self) -> "Result":
         """With every plane computed that will be kept."""
+        plotted_standard(self.locus, self.settings)  # may refuse
         indices = list(self.stack.indices()) if self.mapper.keeps_all else []
         for number, index in enumerate(indices):
             report("Making maps", number / len(indices))
-            self.plane(index)
+            _ = self.plane(index).phasor if self.settings.plot == "standard" else self.plane(index)
         return self
 
     def restyled(self, settings: Settings, mask: np.ndarray | None) -> "Result":
         """The same maps under other selections, clean-up, components or mask."""
-        return replace(self, settings=settings, mask=mask)
+        same = settings.components == self.settings.components and mask is self.mask
+        return replace(self, settings=settings, mask=mask, shared_fit=self.shared_fit if same else None)
 
     def plane(self, index: Index) -> Plane:
-        maps = self._maps.get(index)
-        if maps is None:
-            maps = self._maps[index] = self.mapper(index)
-            for old in [] if self.mapper.keeps_all else list(self._maps)[:-_RECENT_PLANES]:
-                self._maps.pop(old, None)
+        """The image at this index into the axes between the gates and (y, x)."""
+        decays = self._planes.get(index)
+        if decays is None:
+            decays = self._planes[index] = PixelDecays(self.mapper(index), self.mapper, self.settings, index)
+            for old in [] if self.mapper.keeps_all else list(self._planes)[:-_RECENT_PLANES]:
+                self._planes.pop(old, None)
         mask = self.mask
         if mask is not None:
             step, (height, width) = self.settings.bin_pixels, self.image_shape
             mask = np.asarray(mask[index] if mask.ndim > 2 else mask).reshape(self.stack.plane_shape)
             mask = mask[step // 2 :: step, step // 2 :: step][:height, :width]
-        return Plane(self.stack.name, index, maps, mask, self.settings, self.mapper)
+        return Plane(self.stack.name, decays, mask, self.settings, self._found)
+
+    def _found(self) -> ComponentFit | None:
+        return self.component_fit if self.settings.finds_components else None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -106,11 +124,67 @@ class Result:
         return lazy_array(lambda index, _: image(self.plane(index)), extra, self.image_shape, dtype)
 
     def map(self, name: str) -> Any:
-        """Any map by name, such as "misfit", "phase_lifetime", "fraction_1" or "fret_efficiency"."""
+        """Any map by name, such as "misfit", "phase_lifetime", "fraction_1", "mean_lifetime" or "fret_efficiency"."""
         titles = map_titles(self.settings, everything=True)
         if name not in titles:
             raise InputError(f"There is no map {name!r} with these settings.", f"Choose from {', '.join(titles)}.")
+        if name not in map_titles(replace(self.settings, components=()), everything=True):
+            self._found()  # once, and not in every thread of a lazy map
         return self.assemble(lambda plane: plane.map(name), np.float32)
+
+    def standard_phasor(self, frequency: float | None = None) -> Any:
+        """The complex phasors that an ideal instrument would see at this frequency, in MHz.
+
+        Single exponentials lie on the universal semicircle, and mixtures on its chords by their emitted photons.
+        The default frequency is the setting `standard_frequency`, or else the laser's rate.
+        """
+        self.standard(frequency)  # refuses at once, also for a lazy stack
+        return self.assemble(lambda plane: plane.standard(frequency).phasor, np.complex64)
+
+    def standard(self, frequency: float | None = None) -> Standard:
+        """The `lifetimes` for which the standard phasor holds, and its price in `noise`."""
+        return chosen_standard(self.locus, self.settings, frequency)
+
+    @property
+    def component_fit(self) -> ComponentFit | None:
+        """The components' fit to the summed decay of the image or the mask. None unless they are all lifetimes."""
+        if self.shared_fit is not None:
+            return self.shared_fit
+        components, mask = self.settings.components, Identity(self.mask)
+        if len(components) < 2 or any(isinstance(component, tuple) for component in components):
+            return None
+        patterns = self._fits.get("patterns", mask, lambda: sample_patterns(self))
+        return self._fits.get("fit", (components, mask), lambda: fit_components([patterns], components))
+
+    @property
+    def component_lifetimes(self) -> tuple[float, ...]:
+        """In ns, in the order of the fractions. Found ones rise; they are equal if one is enough, NaN if unknown."""
+        if (fit := self._found()) is not None:
+            return fit.lifetimes
+        typed: Any = self.settings.components
+        return tuple(self.lifetime_at(complex(*c)) if isinstance(c, tuple) else float(c) for c in typed)
+
+    @property
+    def component_points(self) -> np.ndarray:
+        """The complex corners of the components' chord or polygon on the plot."""
+        if (fit := self._found()) is not None:
+            return component_points(fit.lifetimes if fit.separates else (), self.plot_locus)
+        typed: Any = self.settings.components
+        return component_points(typed, self.plot_locus)
+
+    @property
+    def fret_trajectory(self) -> np.ndarray:
+        """Complex points of the plot; none without a donor."""
+        if not self.settings.fret_donor:
+            return np.zeros(0, complex)
+        return fret_trajectory(self.plot_locus, self.settings.fret_donor, self.settings.fret_free_donor)
+
+    @property
+    def standalone_settings(self) -> Settings:
+        """The settings that give this sample's maps without the samples that it shares its components with."""
+        if self.shared_fit is None or not self.shared_fit.separates:
+            return self.settings
+        return replace(self.settings, components=self.shared_fit.lifetimes)
 
     @cached_property
     def lifetime(self) -> Any:
@@ -171,7 +245,11 @@ class Result:
     @cached_property
     def findings(self) -> list[Finding]:
         """What is known without further work. `diagnose` adds the check and the suggested corrections."""
-        return result_findings(self.settings, self.mapper, self.evidence, self.origins, self.typical_plane().maps)
+        maps = self.typical_plane().maps
+        return [
+            *result_findings(self.settings, self.mapper, self.evidence, self.origins, maps),
+            *mixture_findings(self),
+        ]
 
     @property
     def notes(self) -> list[str]:
@@ -183,8 +261,14 @@ class Result:
 
     @property
     def locus(self) -> Locus:
-        """The SEPL as plotted."""
+        """The SEPL that belongs to `phasor`."""
         return self.mapper.locus
+
+    @property
+    def plot_locus(self) -> Locus:
+        """The curve of single exponentials on the plot: the SEPL, or the semicircle of the standard plot."""
+        weights = plotted_standard(self.locus, self.settings)
+        return self.locus if weights is None else ideal_locus(self.locus, weights.frequency)
 
     @property
     def classic_locus(self) -> Locus:
@@ -220,7 +304,7 @@ class Result:
 
     def lifetime_at(self, point: complex) -> float:
         """The lifetime, in ns, of a point g + is of the plot."""
-        return self.mapper.lifetime_at(point)
+        return (plotted_standard(self.locus, self.settings) or self.mapper).lifetime_at(point)
 
     def pixel_decay(self, index: Index, y: int, x: int) -> np.ndarray:
         """The corrected counts (kept gates,) of one pixel of the maps."""

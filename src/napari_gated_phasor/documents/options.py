@@ -25,6 +25,8 @@ DEFAULTS = Settings()
 
 @dataclass(frozen=True)
 class Option:
+    """One setting, as users read and type it."""
+
     name: str
     label: str
     help: str
@@ -47,8 +49,11 @@ class Option:
             raise error.about(self.label.partition(" (")[0]) from None
 
     def show(self, value: Any) -> str:
+        """The text that `parse` reads back."""
         if value == self.default:
             return ""
+        if value == ("auto", "auto"):
+            return "auto"
         if self.parser is _gate_ranges:
             return "; ".join(map(gate_range_text, value))
         if self.parser is _time_range:
@@ -282,6 +287,18 @@ _GROUPS = {
             "Turn plot onto",
             "semicircle, the discrete arc, zero (τ = 0 at 1) or none. SEPL lifetimes do not change.",
         ),
+        Option(
+            "plot",
+            "Plot",
+            "recorded: the phasors as recorded, with their SEPL. standard: as an ideal instrument would see them, on "
+            "the universal semicircle. Lifetimes do not change.",
+        ),
+        Option(
+            "standard_frequency",
+            "Standard frequency (MHz)",
+            "The frequency of the standard phasor. Empty: the laser's rate.",
+            parse_frequency,
+        ),
     ],
     "labels and further maps": [
         Option("min_size", "Smallest object (px)", "Remove labelled patches smaller than this.", parse_whole),
@@ -296,8 +313,9 @@ _GROUPS = {
         Option(
             "components",
             "Components (ns)",
-            "Two or three lifetimes, or points g/s, to unmix: 0.4; 3.2.",
-            _each(_component),
+            "Lifetimes, or up to three points g/s, to unmix: 0.4; 3.2. 'auto' finds two lifetimes, and 'auto; 3.2' "
+            "finds the other one.",
+            _each(_word_or("auto", _component)),
         ),
         Option(
             "fractions", "Fractions of", "Photons emitted, photons detected in the gates, or amplitudes (molecules)."

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.locus import Locus
 from ..model.noise import Noise
 from ..model.sampling import Sampling
 from ..pixels.filters import median, weighted_gaussian
@@ -19,7 +20,7 @@ class Smoothed(NamedTuple):
     pixels: np.ndarray | int  # how many independent pixels of that level would give the same noise
 
 
-def smoothed(phasors: Phasors, settings: Settings, sampling: Sampling, noise: Noise) -> Smoothed:
+def smoothed(phasors: Phasors, settings: Settings, locus: Locus | Sampling, noise: Noise) -> Smoothed:
     radius = settings.smoothing_radius
     if settings.smoothing == "median":
         size = 2 * max(1, round(radius)) + 1

@@ -1,8 +1,8 @@
 """Everything that the user decides, frozen."""
 
 import math
-from dataclasses import dataclass, fields
-from numbers import Integral
+from dataclasses import dataclass, fields, replace
+from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
 from ..errors import InputError
@@ -11,6 +11,7 @@ from ..model.sampling import GateRange
 from .shapes import Point, Selection
 
 Series = tuple[float, ...]
+Component = float | Point | Literal["auto"]  # a lifetime in ns, a point of the plot, or one to be found
 Polygons = tuple[tuple[Point, ...], ...]  # (y, x) in pixels of the image they were drawn on
 
 # The maps beyond lifetime, its deviation and intensity: title and unit.
@@ -21,6 +22,8 @@ EXTRA_MAPS = {
     "semicircle_phase_lifetime": ("classic phase lifetime", "ns"),
     "semicircle_modulus_lifetime": ("classic modulus lifetime", "ns"),
 }
+# No gates unmix more lifetimes than this.
+MAX_COMPONENTS = 8
 TIMING = tuple(field.name for field in fields(Geometry) if field.name != "gates")
 SAMPLING = (
     "keep_gates",
@@ -56,7 +59,7 @@ _LIMITS: dict[str, tuple[float, float]] = {
     "reference_smoothing": (0, 100), "threshold": (-math.inf, math.inf), "smoothing_radius": (0.3, 15),
     "min_size": (0, math.inf), "fill_holes": (0, math.inf), "fret_donor": (0.001, math.inf),
     "fret_free_donor": (0, 0.99), "reference_width": (1e-9, math.inf), "upper_threshold": (-math.inf, math.inf),
-    "pixel_size": (1e-9, math.inf),
+    "pixel_size": (1e-9, math.inf), "standard_frequency": (1e-9, math.inf),
 }  # fmt: skip
 _WHOLE = ("bin_gates", "harmonic", "harmonics", "pileup", "bin_pixels", "min_size", "fill_holes")
 
@@ -114,6 +117,8 @@ class Settings:
     per_pixel: bool = False
     reference_smoothing: float = 0.0
     target: Literal["auto", "semicircle", "arc", "zero", "none"] = "auto"
+    plot: Literal["recorded", "standard"] = "recorded"
+    standard_frequency: float | None = None  # MHz; None is the laser's rate
 
     threshold: float | Literal["auto", "otsu"] | None = None
     upper_threshold: float | None = None
@@ -125,7 +130,7 @@ class Settings:
     fill_holes: int = 0
     split_objects: bool = False
     maps: tuple[str, ...] = ()
-    components: tuple[float | Point, ...] = ()
+    components: tuple[Component, ...] = ()
     fractions: Literal["emitted", "detected", "amplitude"] = "emitted"
     fret_donor: float | None = None
     fret_free_donor: float = 0.0
@@ -134,44 +139,91 @@ class Settings:
     lifetime_range: tuple[float, float] | None = None  # ns
 
     def __post_init__(self) -> None:
-        for name, (low, high) in _LIMITS.items():
-            value = getattr(self, name)
-            if value is None or (name == "threshold" and value in ("auto", "otsu")):
-                continue
-            if isinstance(value, str) or not (math.isfinite(value) and low <= value <= high):
-                bounds = f" from {low:g}" * (low > -math.inf) + f" up to {high:g}" * (high < math.inf)
-                raise InputError(f"The setting '{name.replace('_', ' ')}' must be a number{bounds}, not {value!r}.")
-            if name in _WHOLE:
-                if value % 1:
-                    raise InputError(f"The setting '{name.replace('_', ' ')}' must be a whole number, not {value}.")
-                object.__setattr__(self, name, int(value))
-        for name in ("keep_gates", "background_gates"):
-            object.__setattr__(self, name, _gate_range(name, getattr(self, name)))
-        object.__setattr__(self, "skip_gates", _gate_ranges("skip_gates", self.skip_gates))
-        if (limits := self.lifetime_range) is not None and not (
-            len(limits) == 2 and 0 <= limits[0] < limits[1] < math.inf
-        ):
-            raise InputError(
-                f"The lifetime range {limits} does not rise.", "Give a lower and a higher lifetime, in ns."
-            )
-        if isinstance(self.maps, str):
-            object.__setattr__(self, "maps", (self.maps,))
+        tidied = {name: _number(name, getattr(self, name)) for name in _LIMITS}
+        tidied |= {name: _gate_range(name, getattr(self, name)) for name in ("keep_gates", "background_gates")}
+        tidied["skip_gates"] = _gate_ranges("skip_gates", self.skip_gates)
+        tidied["maps"] = _maps(self.maps)
+        tidied["components"] = _components(self.components)
+        for name, value in tidied.items():
+            object.__setattr__(self, name, value)
         for name, allowed in CHOICES.items():
             if getattr(self, name) not in allowed:
                 raise InputError(f"The {name} {getattr(self, name)!r} is not one of {', '.join(allowed)}.")
-        if unknown := set(self.maps) - set(EXTRA_MAPS):
-            raise InputError(f"There is no map {min(unknown)!r}.", f"Choose from {', '.join(EXTRA_MAPS)}.")
-        if len(self.components) > 3:
-            raise InputError(f"One phasor separates two or three components, not {len(self.components)}.")
+        limits = self.lifetime_range
+        if limits is not None and not (len(limits) == 2 and 0 <= limits[0] < limits[1] < math.inf):
+            raise InputError(
+                f"The lifetime range {limits} does not rise.", "Give a lower and a higher lifetime, in ns."
+            )
         if len({selection.label for selection in self.selections}) < len(self.selections):
             raise InputError("Two selections have the same label.", "Give each a number of its own.")
 
     def pick(self, *names: str) -> dict[str, Any]:
+        """Some of the settings, as keywords."""
         return {name: getattr(self, name) for name in names}
 
     @property
     def cleans_labels(self) -> bool:
         return bool(self.min_size or self.fill_holes or self.split_objects)
+
+    @property
+    def finds_components(self) -> bool:
+        return "auto" in self.components
+
+
+def for_other_instrument(settings: Settings, frequency: float) -> Settings:
+    """For a sample that only shares the standard plot, at this frequency in MHz. Its own file must give its timing."""
+    shared = ("hot_pixels", "bin_pixels")
+    own = [name for name in (*TIMING, *SAMPLING, "tail_only", *CORRECTIONS, "gain", *CALIBRATION) if name not in shared]
+    return replace(settings, **Settings().pick(*own), standard_frequency=frequency)
+
+
+def _number(name: str, value: Any) -> Any:
+    """Within its limits, and an int where it must be whole."""
+    if value is None or (name == "threshold" and value in ("auto", "otsu")):
+        return value
+    (low, high), words = _LIMITS[name], name.replace("_", " ")
+    if not isinstance(value, Real) or not (math.isfinite(value) and low <= float(value) <= high):
+        lowest = f" from {low:g}" if low > -math.inf else ""
+        highest = f" up to {high:g}" if high < math.inf else ""
+        raise InputError(f"The setting '{words}' must be a number{lowest}{highest}, not {value!r}.")
+    if name not in _WHOLE:
+        return value
+    if value % 1:
+        raise InputError(f"The setting '{words}' must be a whole number, not {value}.")
+    return int(float(value))
+
+
+def _maps(value: Any) -> tuple[str, ...]:
+    names = (value,) if isinstance(value, str) else value
+    if unknown := set(names) - set(EXTRA_MAPS):
+        raise InputError(f"There is no map {min(unknown)!r}.", f"Choose from {', '.join(EXTRA_MAPS)}.")
+    return names
+
+
+def _components(value: Any) -> tuple[Component, ...]:
+    """A lone "auto" stands for two lifetimes to be found."""
+    components = tuple(value) if isinstance(value, tuple | list) else (value,)
+    if components == ("auto",):
+        return "auto", "auto"
+    lifetimes = [item for item in components if isinstance(item, Real) and 0 <= float(item) <= math.inf]
+    points = [item for item in components if isinstance(item, tuple) and len(item) == 2]
+    unknown = components.count("auto")
+    if len(lifetimes) + len(points) + unknown < len(components):
+        raise InputError(
+            f"The components {value!r} cannot be read.", "Give lifetimes in ns, points of the plot, or the word auto."
+        )
+    if unknown and (len(components) > 2 or points or not all(0 < float(item) < math.inf for item in lifetimes)):
+        raise InputError(
+            "Only two lifetimes can be found from the data.", "Give auto alone, or beside one known lifetime above 0."
+        )
+    if points and len(components) > 3:
+        raise InputError(
+            f"Points of one phasor plot separate two or three components, not {len(components)}.",
+            "Give them all as lifetimes, or use fewer.",
+        )
+    if len(components) > MAX_COMPONENTS:
+        raise InputError(f"No gates separate {len(components)} components.", f"Give {MAX_COMPONENTS} at most.")
+    return components
 
 
 def _gate_range(name: str, value: Any) -> GateRange | None:
@@ -197,5 +249,5 @@ def _gate_ranges(name: str, value: Any) -> tuple[GateRange, ...]:
 
 CHOICES: dict[str, tuple[str, ...]] = {
     name: get_args(Settings.__annotations__[name])
-    for name in ("frequency_basis", "gate_time", "instrument", "target", "smoothing", "fractions", "flat_light")
+    for name in ("frequency_basis", "gate_time", "instrument", "target", "plot", "smoothing", "fractions", "flat_light")
 }

@@ -1,0 +1,152 @@
+"""What an image says about its lifetimes: its summed decay, and the ways in which its pixels differ from that.
+
+If all pixels are mixtures of the same decays, so is every difference between them. The differences are the principal
+components of the pixels' decays, with each gate measured in its own shot noise. Noise is then the same in every
+direction and favours none. Sorting the pixels into groups by their own noisy phasors would bend the groups' decays.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.locus import Locus
+from ...model.noise import Noise
+from ...pixels.blocks import over_blocks
+from .sums import PixelDecays, binned
+
+# Gates are pooled into at most this many bins for the principal components, whose cost grows with its square.
+_MOST_BINS = 48
+# Dim pixels are added in squares of about this many photons, or their differences would drown in noise.
+_PHOTONS_PER_SQUARE, _LARGEST_SQUARE = 300, 8
+# Two lifetimes and flat light make two ways to differ. A third shows that there are more.
+_MOST_VARIATIONS = 3
+# A variation counts if it exceeds what chance gives by this share of the noise, which is not known any better.
+_NOISE_MARGIN = 0.5
+# Under per-pixel calibration, this share of the pixels is used: those whose gates are most like the model's.
+_TYPICAL_SHARE = 0.25
+
+
+class Pattern(NamedTuple):
+    """A decay that the lifetimes and a constant must be able to make, in bins of gates."""
+
+    values: np.ndarray
+    variance: np.ndarray
+    bins: np.ndarray  # the first kept gate of each
+
+
+@dataclass(frozen=True, eq=False)
+class SamplePatterns:
+    """Small enough to keep for every sample of an experiment."""
+
+    name: str
+    locus: Locus
+    noise: Noise
+    counts: np.ndarray  # (kept gates,) the summed decay
+    pixels: int  # of the detector
+    variations: tuple[Pattern, ...]
+    excess: float  # how much more variance the pixels show than `noise` says; at least 1
+    allows_flat: bool
+
+    def variance(self, counts: np.ndarray) -> np.ndarray:
+        """Of a summed decay with this mean."""
+        return self.excess * self.pixels * self.noise.variance(counts / max(self.pixels, 1))
+
+
+class _Moments(NamedTuple):
+    """Sums over squares of pixels. The weights make every square equally noisy."""
+
+    counts: np.ndarray  # (gates,)
+    pixels: float
+    weighted_counts: np.ndarray  # (gates,)
+    weighted_pixels: float
+    weighted_products: np.ndarray  # (bins, bins)
+    squares: float
+
+
+def gather_patterns(name: str, planes: Iterable[tuple[PixelDecays, np.ndarray | None]]) -> SamplePatterns:
+    """From one or more planes of a sample, each with a (y, x) mask of the pixels to use, or None for all."""
+    parts: list[_Moments] = []
+    for decays, mask in planes:
+        mapper, allows_flat = decays.mapper, decays.settings.flat_light != "none"
+        bins = _bins(mapper.locus)
+        parts += _moments(decays, _usable(decays, mask), bins)
+    total = _Moments(*(sum(terms) for terms in zip(*parts, strict=True)))
+    variations, excess = _variations(total, mapper.noise, bins)
+    pixels = int(total.pixels)
+    return SamplePatterns(name, mapper.locus, mapper.noise, total.counts, pixels, variations, excess, allows_flat)
+
+
+def _usable(decays: PixelDecays, mask: np.ndarray | None) -> np.ndarray:
+    usable = np.isfinite(decays.maps.unsmoothed.harmonics[0])
+    if mask is not None:
+        usable &= mask
+    edges = getattr(decays.mapper, "edge_shifts", None)
+    if edges is not None and usable.any():
+        departure = np.hypot(*edges)
+        usable &= departure <= np.quantile(departure[usable], _TYPICAL_SHARE)
+    return usable
+
+
+def _bins(locus: Locus) -> np.ndarray:
+    """Narrow where decays are bright and change quickly, wide in the tail."""
+    gates = len(locus.sampling.gates)
+    if gates <= _MOST_BINS:
+        return np.arange(gates)
+    typical = np.nan_to_num(locus.fractions(locus.geometry.period * np.geomspace(0.01, 1, 8))).clip(0).mean(axis=0)
+    before = np.cumsum(typical + 0.5 / gates) - (typical + 0.5 / gates)
+    return np.unique(np.searchsorted(before, np.linspace(0, before[-1], _MOST_BINS, endpoint=False)))
+
+
+def _moments(decays: PixelDecays, usable: np.ndarray, bins: np.ndarray) -> list[_Moments]:
+    source, gates = decays.mapper.source, np.array(decays.mapper.locus.sampling.gates)
+    typical = float(decays.maps.intensity[usable].mean()) if usable.any() else 1.0
+    wanted = round(math.sqrt(_PHOTONS_PER_SQUARE * decays.mapper.noise.gain / max(typical, 1e-9)))
+    side, binning = min(max(wanted, 1), _LARGEST_SQUARE), source.binning
+
+    def add(block: np.ndarray, rows: slice) -> _Moments:
+        inside = usable[rows.start // binning : rows.stop // binning]
+        counts = np.where(inside, binned(source.corrections.counts(block, gates, rows), binning), 0)
+        pixels = _squares(inside * binning**2, side).ravel()
+        counts, pixels = _squares(counts, side).reshape(gates.size, -1)[:, pixels > 0].astype(float), pixels[pixels > 0]
+        variance = decays.mapper.noise.variance(counts.T / pixels[:, None]).sum(axis=1) * pixels
+        weight = 1 / np.maximum(variance, 0.1 * typical * decays.mapper.noise.gain)
+        pooled = np.add.reduceat(counts, bins)
+        products = (pooled * weight) @ pooled.T
+        return _Moments(counts.sum(axis=1), pixels.sum(), counts @ weight, pixels @ weight, products, pixels.size)
+
+    return over_blocks(source.stack.plane(decays.index), add, binning * side)
+
+
+def _squares(values: np.ndarray, side: int) -> np.ndarray:
+    """Sums over squares of the last two axes; those at the far edges are smaller."""
+    if side == 1:
+        return values
+    missing = [(0, 0)] * (values.ndim - 2) + [(0, -length % side) for length in values.shape[-2:]]
+    return binned(np.pad(values, missing), side)
+
+
+def _variations(moments: _Moments, noise: Noise, bins: np.ndarray) -> tuple[tuple[Pattern, ...], float]:
+    """The principal components that stand out of the noise, and that noise over the modelled one."""
+    squares = moments.squares
+    if squares < 2 or bins.size < 3 or moments.weighted_counts.sum() <= 0:
+        return (), 1.0
+    variance = noise.variance(moments.weighted_counts / moments.weighted_pixels) * moments.weighted_pixels / squares
+    variance = np.add.reduceat(variance, bins)
+    spread = np.sqrt(np.maximum(variance, 1e-4 * variance.mean()))
+    mean = np.add.reduceat(moments.weighted_counts, bins) / spread
+    across = np.linalg.svd(mean[None])[2][1:]  # the directions in which brightness plays no part
+    powers, directions = np.linalg.eigh(across @ (moments.weighted_products / np.outer(spread, spread)) @ across.T)
+    powers, directions = powers[::-1] / squares, across.T @ directions[:, ::-1]
+    measured = float(powers[_MOST_VARIATIONS:].mean() if powers.size > _MOST_VARIATIONS + 1 else powers[-1])
+    excess = max(measured, 1.0)
+    by_chance = (1 + math.sqrt(bins.size / squares)) ** 2 - 1  # Marchenko and Pastur's edge
+    variations = []
+    for power, direction in zip(powers[:_MOST_VARIATIONS], directions.T, strict=False):
+        signal = power - measured
+        if signal > (by_chance + _NOISE_MARGIN) * excess:
+            error = (signal + excess) * excess / (squares * signal**2)  # of an eigenvector, in each direction
+            variations.append(Pattern(direction * spread * math.sqrt(signal), error * signal * spread**2, bins))
+    return tuple(variations), excess

@@ -1,0 +1,200 @@
+"""The standard phasor: what an ideal instrument would have seen of the same light.
+
+With S(τ) the gates' signal per emitted photon, we look for weights w and v such that, over a range of lifetimes,
+
+    Σ w·S(τ) ≈ 1 / (1 − iωτ)    and    Σ v·S(τ) ≈ 1.
+
+Both sums are linear in a mixture, so their ratio is its phasor on the universal semicircle's chords. The weights come
+from least squares, with their shot noise as a penalty.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...errors import InputError
+from ...findings import Cure, Finding
+from ...model.locus import Locus, semicircle
+from ...recording.settings import Settings
+from .sums import Decays
+
+# The furthest that a single exponential, or a mixture of two, may lie from its ideal phasor.
+TOLERANCE = 0.01
+# The lifetimes of most fluorophores, in ns, and the same range in periods of an 80 MHz laser.
+_USUAL, _USUAL_IN_PERIODS = (0.4, 5.0), (0.032, 0.4)
+_NODES = 40
+_PENALTIES = np.geomspace(1e-3, 1e-7, 9)
+# Each round weights the worst lifetimes more (Lawson's method), which evens the error out.
+_ROUNDS = 8
+# Noise as large as an ideal instrument's counts as much as an error of this size, when a penalty is chosen.
+_COST_OF_NOISE = 0.002
+# Weights that amplify noise more than this amplify every flaw of the calibration as well.
+_MOST_NOISE = 10.0
+# The noise assumes this share of flat light, so that no dark gate is trusted without limit.
+_FLAT_SHARE = 0.02
+
+
+class StandardImage(NamedTuple):
+    phasor: np.ndarray  # complex
+    photons: np.ndarray  # the counts that an instrument without gaps or overlaps would have recorded
+
+
+@dataclass(frozen=True, eq=False)
+class _Design:
+    """A least-squares problem for the weights, which can be solved for any instrument."""
+
+    omega: float  # rad/ns
+    nodes: np.ndarray  # lifetimes
+    penalties: np.ndarray  # per node: the smaller, the more exactly it is met
+    blind_to_flat: bool
+
+    def weights(self, locus: Locus) -> np.ndarray:
+        """Re w, Im w and v, as (3, kept gates)."""
+        signal = locus.signal(self.nodes)
+        scale = signal.sum(axis=1).mean()
+        signal /= scale
+        variance = np.maximum(signal.mean(axis=0), 0) + _FLAT_SHARE / signal.shape[1]
+        if self.blind_to_flat:
+            signal -= np.average(signal, axis=1, weights=1 / variance)[:, None]
+        ideal = semicircle(self.nodes, self.omega)
+        wanted = np.column_stack([ideal.real, ideal.imag, np.ones(ideal.size)])
+        spread = signal / variance
+        return np.linalg.solve(spread @ signal.T + np.diag(self.penalties), wanted).T @ spread / scale
+
+    def errors(self, locus: Locus, lifetimes: np.ndarray) -> np.ndarray:
+        """How far equal mixtures of any two lifetimes lie from their ideal phasors, as a square matrix."""
+        real, imag, photons = self.weights(locus) @ locus.signal(lifetimes).T
+        wave, ideal = real + 1j * imag, semicircle(lifetimes, self.omega)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.abs(np.add.outer(wave, wave) / np.add.outer(photons, photons) - np.add.outer(ideal, ideal) / 2)
+
+    def noise(self, locus: Locus) -> float:
+        """The typical scatter, over that of an ideal instrument which detects as many photons."""
+        real, imag, photons = self.weights(locus)
+        signal, ideal = np.maximum(locus.signal(self.nodes), 0), semicircle(self.nodes, self.omega)
+        variance = (np.abs(real + 1j * imag - ideal[:, None] * photons) ** 2 * signal).sum(axis=1)
+        return float(np.median(np.sqrt(variance * signal.sum(axis=1) / (1 - np.abs(ideal) ** 2))))
+
+
+@dataclass(frozen=True, eq=False)
+class Standard:
+    """The standard phasor of one instrument at one frequency."""
+
+    frequency: float  # MHz
+    lifetimes: tuple[float, float]  # ns: the range in which it is within TOLERANCE
+    noise: float  # its scatter over that of an ideal instrument with as many photons
+    design: _Design
+
+    @property
+    def finding(self) -> Finding:
+        low, high = self.lifetimes
+        return Finding(
+            f"The standard phasor at {self.frequency:.4g} MHz is within {TOLERANCE} of the ideal one for lifetimes "
+            f"from {low:.2g} to {high:.3g} ns. It scatters {self.noise:.1f} times as much as on an ideal instrument.",
+            topic="standard phasor",
+        )
+
+    def image(self, decays: Decays) -> StandardImage:
+        """Of pixels or regions. The phasor is NaN where noise leaves no photons."""
+        real, imag, photons = decays.sums(self.design)
+        phasor = (real + 1j * imag) * self._dye_factor(decays)
+        with np.errstate(invalid="ignore"):
+            phasor /= np.where(photons > 0, photons, np.nan)
+        return StandardImage(phasor.astype(np.complex64), (photons * decays.maps.unsmoothed.norm).astype(np.float32))
+
+    def lifetime_at(self, point: complex) -> float:
+        """The lifetime, in ns, of the nearest point of the semicircle; NaN below its diameter."""
+        angle = np.angle(point - 0.5)
+        return math.tan(angle / 2) / self.design.omega if 0 <= angle < math.pi else math.nan
+
+    def _dye_factor(self, decays: Decays) -> complex:
+        """What the model leaves unexplained of a dye, taken as a delay and a blur and carried to this frequency."""
+        residual = complex(decays.mapper.residual[0])
+        ratio = self.frequency / decays.mapper.locus.sampling.frequency
+        return complex(abs(residual) ** ratio**2 * np.exp(1j * np.angle(residual) * ratio))
+
+
+@dataclass(frozen=True)
+class IdealLocus(Locus):
+    """The universal semicircle, for plotting in place of a SEPL."""
+
+    def uncalibrated(self, lifetimes: ArrayLike) -> np.ndarray:
+        return semicircle(lifetimes, self.sampling.omega)[..., None]
+
+
+def ideal_locus(locus: Locus, frequency: float) -> IdealLocus:
+    """The semicircle at this frequency, in MHz."""
+    return IdealLocus(locus.geometry, replace(locus.sampling, frequencies=(frequency,)))
+
+
+def chosen_standard(locus: Locus, settings: Settings, frequency: float | None = None) -> Standard:
+    """At this frequency in MHz, else at that of the settings, else at the laser's rate. InputError if there is none."""
+    if frequency is None:
+        frequency = settings.standard_frequency or 1e3 / locus.geometry.period
+    if not isinstance(frequency, Real) or not 0 < frequency < math.inf:
+        raise InputError(f"The standard phasor cannot have the frequency {frequency!r}.", "Give it in MHz, above 0.")
+    return _standard(locus, float(frequency), blind_to_flat=settings.flat_light == "per-pixel")
+
+
+def plotted_standard(locus: Locus, settings: Settings) -> Standard | None:
+    """None if the plot shows the phasors as recorded."""
+    return chosen_standard(locus, settings) if settings.plot == "standard" else None
+
+
+@lru_cache(maxsize=16)
+def _standard(locus: Locus, frequency: float, blind_to_flat: bool) -> Standard:
+    period, omega = locus.geometry.period, 2e-3 * math.pi * frequency
+    scaled = _USUAL_IN_PERIODS[0] * period, _USUAL_IN_PERIODS[1] * period
+    widest = min(_USUAL[0], scaled[0]), max(_USUAL[1], scaled[1])
+    least_error = math.inf
+    ranges = [widest, _USUAL, scaled]
+    if blind_to_flat:  # long lifetimes look like flat light
+        ranges += [(scaled[0], share * scaled[1]) for share in (0.7, 0.5)]
+    for low, high in dict.fromkeys(ranges):
+        nodes = np.geomspace(low, high, _NODES)
+        designs = [
+            _evened(_Design(omega, nodes, np.full(_NODES, p * _NODES), blind_to_flat), locus) for p in _PENALTIES
+        ]
+        errors = np.array([design.errors(locus, nodes).max() for design in designs])
+        noises = np.array([design.noise(locus) for design in designs])
+        errors[~(noises <= _MOST_NOISE) | np.isnan(errors)] = math.inf
+        least_error = min(least_error, errors.min())
+        if errors.min() <= TOLERANCE:
+            best = int(np.where(errors <= TOLERANCE, np.hypot(errors, _COST_OF_NOISE * noises), math.inf).argmin())
+            return Standard(frequency, _range_that_holds(designs[best], locus), float(noises[best]), designs[best])
+    flaw = f"be off by {least_error:.2g}, and {TOLERANCE} is allowed" if least_error < 1 else "be all noise"
+    cure = Cure("Use the phasors as recorded, with their SEPL, or record 8 or more gates over the whole decay.")
+    if blind_to_flat:
+        cure = Cure("Subtract a dark recording, and do not free the flat light in each pixel.", {"flat_light": "auto"})
+    raise InputError(
+        f"These {len(locus.sampling.gates)} gates cannot give the standard phasor at {frequency:.4g} MHz: it would "
+        f"{flaw}.",
+        cure,
+    )
+
+
+def _evened(design: _Design, locus: Locus) -> _Design:
+    """The same design, with more weight on the lifetimes that it meets worst."""
+    for _ in range(_ROUNDS):
+        errors = np.nan_to_num(design.errors(locus, design.nodes), nan=1, posinf=1).max(axis=1) + 1e-12
+        emphasis = (errors + 0.3 * errors.max()) / design.penalties
+        design = replace(design, penalties=(1 / design.penalties).sum() ** -1 * emphasis.sum() / emphasis)
+    return design
+
+
+def _range_that_holds(design: _Design, locus: Locus) -> tuple[float, float]:
+    """The designed range, widened in steps of 5 % for as long as the tolerance holds, at most tenfold each way."""
+    outwards = 1.05 ** np.arange(1, 48)
+    lifetimes = np.concatenate([design.nodes[0] / outwards[::-1], design.nodes, design.nodes[-1] * outwards])
+    holds = design.errors(locus, lifetimes) <= TOLERANCE
+    first, last = outwards.size, outwards.size + _NODES - 1
+    while last + 1 < lifetimes.size and holds[last + 1, first : last + 2].all():
+        last += 1
+    while first > 0 and holds[first - 1, first - 1 : last + 1].all():
+        first -= 1
+    return float(lifetimes[first]), float(lifetimes[last])

@@ -1,0 +1,237 @@
+"""How much of each known component a decay holds (§3.3.5, §8.3.1), and the mean lifetimes that follow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...model.locus import Locus
+from ...recording.shapes import Point
+from .standard import Standard, ideal_locus
+from .sums import Decays, RegionDecays, flat_phasor
+
+MEANS = ("mean_lifetime", "amplitude_lifetime")
+# One phasor and the total are three numbers, so they hold three components, flat light included.
+_IN_ONE_PHASOR = 3
+# Corners closer than this to one line leave only rounding errors to unmix.
+_DEGENERATE = 1e-5
+# Beyond this spread of a fraction per photon, even a hundred million photons leave it uncertain by 0.1.
+_HOPELESS_SPREAD = 1e3
+# The weights assume this share of flat light, so that no dark gate is trusted without limit.
+_FLAT_SHARE = 0.01
+
+
+class Estimate(NamedTuple):
+    """Arrays with one entry per region."""
+
+    value: np.ndarray
+    sd: np.ndarray
+
+
+def component_points(components: Sequence[float | Point], locus: Locus) -> np.ndarray:
+    """Where the components lie on the plot (complex): lifetimes in ns on its curve, picked points where they are."""
+    return np.array([complex(*c) if isinstance(c, tuple) else complex(locus.at(c)) for c in components], complex)
+
+
+@dataclass(frozen=True)
+class _GateUnmixing:
+    """Weighted least squares on the gates, which is the same as on all their harmonics."""
+
+    lifetimes: tuple[float, ...]
+    free_flat: bool
+
+    def weights(self, locus: Locus) -> np.ndarray:
+        """(components, kept gates): applied to counts, they give each component's emitted photons."""
+        signal = locus.signal(self.lifetimes)
+        gates = signal.shape[1]
+        spread = np.sqrt(np.maximum(locus.fractions(self.lifetimes).mean(axis=0), 0) + _FLAT_SHARE / gates)
+        decays = np.vstack([signal, np.full(gates, 1 / gates)]) if self.free_flat else signal
+        return np.linalg.pinv(decays / spread, rcond=1e-12).T[: len(signal)] / spread
+
+
+@dataclass(frozen=True, eq=False)
+class Unmixing:
+    """The components of some decays. Fractions are not clipped to 0..1, so that noise averages out."""
+
+    decays: Decays
+    components: tuple[float | Point, ...]
+    standard: Standard | None = None  # if points were picked on the standard plot
+
+    def map(self, name: str, kind: str) -> np.ndarray:
+        """A mean lifetime in ns, or "fraction_N" of the "emitted" or "detected" photons or of the "amplitude"."""
+        if name in MEANS and not self._has_lifetimes:
+            return np.full(self.decays.maps.intensity.shape, np.nan, np.float32)
+        above, below = self._ratio(name, kind, None)
+        amounts = self._amounts
+        with np.errstate(invalid="ignore", divide="ignore"):
+            values = np.tensordot(above, amounts, 1) / np.tensordot(below, amounts, 1)
+        if name in MEANS:
+            values = np.where(values > 0, values, np.nan)
+        return values.astype(np.float32)
+
+    def estimate(self, name: str, kind: str, lifetime_errors: Sequence[np.ndarray] = ()) -> Estimate:
+        """The same for regions, with its standard deviation.
+
+        That covers shot noise and `lifetime_errors`: independent errors of the lifetimes, each (components,) in ns.
+        """
+        assert isinstance(self.decays, RegionDecays)
+        value, amounts = self.map(name, kind).astype(float), self._amounts
+        if not self._has_lifetimes:
+            return Estimate(value, np.full_like(value, np.nan))
+        locus, lifetimes = self.decays.mapper.locus, self._lifetimes
+        above, below = self._ratio(name, kind, None)
+        emitted = amounts * self._emitted_per_amount[:, None]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            slope = (above - value[:, None] * below) / (below @ amounts * self.decays.maps.unsmoothed.norm)[:, None]
+            shapes = np.maximum(emitted.T @ locus.signal(lifetimes), 0)
+            variance = ((slope @ self._gate_weights) ** 2 * self.decays.variance(shapes)).sum(axis=1)
+            for error in lifetime_errors:
+                step = 0.01  # of the error, to stay linear
+                moved = lifetimes + step * error
+                other = amounts - self._gate_weights @ (locus.signal(moved) - locus.signal(lifetimes)).T @ emitted
+                above, below = self._ratio(name, kind, moved)
+                start = np.divide(*(form @ amounts for form in self._ratio(name, kind, None)))
+                variance += (((above @ other) / (below @ other) - start) / step) ** 2
+        return Estimate(value, np.sqrt(variance))
+
+    def spread_per_photon(self) -> float:
+        """The largest standard deviation of a fraction in an equal mixture, times √(detected photons)."""
+        signal = np.maximum(self.decays.mapper.locus.signal(self._lifetimes).mean(axis=0), 0)
+        weights = self._gate_weights * self._emitted_per_amount[:, None]
+        slopes = weights - weights.mean(axis=0)
+        return float(np.sqrt((slopes**2 @ signal).max() * signal.sum()))
+
+    @property
+    def uses_all_gates(self) -> bool:
+        """Whether there are too many components for one phasor."""
+        return len(self.components) + (self.decays.free_flat and not self._picked) > _IN_ONE_PHASOR
+
+    @property
+    def _picked(self) -> bool:
+        return any(isinstance(component, tuple) for component in self.components)
+
+    @property
+    def _on_standard_plot(self) -> bool:
+        return self.standard is not None and self._picked
+
+    def _ratio(self, name: str, kind: str, lifetimes: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """Every map is a ratio of two weighted sums of the amounts. These are their weights."""
+        count = len(self.components)
+        if name not in MEANS and kind == self._kind_of_amounts:  # needs no lifetimes
+            return np.eye(count)[_number(name) - 1], np.ones(count)
+        lifetimes = self._lifetimes if lifetimes is None else lifetimes
+        emitted = self._emitted_per_amount
+        if name == "mean_lifetime":
+            return emitted * lifetimes, emitted
+        if name == "amplitude_lifetime":
+            return emitted, emitted / lifetimes
+        detected = self.decays.mapper.locus.signal(lifetimes).sum(axis=1)
+        weights = emitted * {"emitted": 1, "detected": detected, "amplitude": 1 / lifetimes}[kind]
+        return weights * np.eye(count)[_number(name) - 1], weights
+
+    @property
+    def _kind_of_amounts(self) -> str:
+        if self.uses_all_gates or self._on_standard_plot:
+            return "emitted"
+        # A phasor mixes by Eq. 88's denominator, which for even gates is the detected counts.
+        return "detected" if self.decays.mapper.locus.sampling.even else "weighted"
+
+    @cached_property
+    def _emitted_per_amount(self) -> np.ndarray:
+        if self._kind_of_amounts == "emitted":
+            return np.ones(len(self.components))
+        locus = self.decays.mapper.locus
+        return 1 / (locus.signal(self._lifetimes) @ locus.sampling.weights)
+
+    @cached_property
+    def _amounts(self) -> np.ndarray:
+        """(components, ...) per count of Eq. 88's denominator."""
+        decays = self.decays
+        if self.uses_all_gates:
+            self.require_separable()
+            return decays.sums(self._gate_unmixing)
+        if self.standard is not None and self._picked:
+            phasor, photons = self.standard.image(decays)
+            share = photons / decays.maps.unsmoothed.norm
+        elif all(isinstance(component, tuple) for component in self.components):
+            phasor, share = decays.maps.phasor, 1.0  # picked among these very phasors, flat light and all
+        elif decays.free_flat and not self._picked:
+            phasor, share = decays.maps.harmonics[0].astype(complex) * decays.mapper.factor, 1.0
+        else:
+            phasor, share = decays.maps.signal[0].astype(complex) * decays.mapper.factor, 1 - decays.flat_share
+        return (
+            np.tensordot(self._corner_weights, np.array([phasor.real, phasor.imag, np.ones(phasor.shape)]), 1) * share
+        )
+
+    @cached_property
+    def _corner_weights(self) -> np.ndarray:
+        """(components, 3): applied to g, s and 1, they give the shares at the nearest point of chord or triangle."""
+        mapper = self.decays.mapper
+        points = component_points(self.components, self._plot)
+        if self.decays.free_flat and not self._picked:
+            points = np.append(points, flat_phasor(mapper.locus.sampling) * mapper.factor)
+        sides = points[1:] - points[0]
+        basis = np.array([sides.real, sides.imag])
+        if not np.isfinite(basis).all() or np.linalg.svd(basis, compute_uv=False)[-1] < _DEGENERATE:
+            raise InputError("The components coincide or lie on one line.", "Choose lifetimes further apart.")
+        inverse = np.linalg.pinv(basis)
+        others = np.column_stack([inverse, -inverse @ [points[0].real, points[0].imag]])
+        return np.vstack([[0, 0, 1] - others.sum(axis=0), others])[: len(self.components)]
+
+    @cached_property
+    def _gate_weights(self) -> np.ndarray:
+        """(components, kept gates): applied to the counts, they give the amounts."""
+        mapper = self.decays.mapper
+        if self.uses_all_gates:
+            return self._gate_unmixing.weights(mapper.locus)
+        if self.standard is not None and self._picked:
+            return self._corner_weights @ self.standard.design.weights(mapper.locus)
+        sampling = mapper.locus.sampling
+        wave = sampling.waves[0] * mapper.factor
+        return self._corner_weights @ (np.array([wave.real, wave.imag, np.ones(wave.size)]) * sampling.weights)
+
+    @property
+    def _gate_unmixing(self) -> _GateUnmixing:
+        return _GateUnmixing(tuple(self._lifetimes), self.decays.free_flat)
+
+    def require_separable(self) -> None:
+        """Refuse components of which one looks like a mixture of the others."""
+        locus, count = self.decays.mapper.locus, len(self.components)
+        recovered = self._gate_weights @ locus.signal(self._lifetimes).T
+        if not (np.allclose(recovered, np.eye(count), atol=1e-4) and self.spread_per_photon() < _HOPELESS_SPREAD):
+            raise InputError(
+                f"These {len(locus.sampling.gates)} gates cannot tell the {count} components apart.",
+                "Choose fewer components or lifetimes further apart, or record more gates.",
+            )
+
+    @property
+    def _plot(self) -> Locus:
+        locus = self.decays.mapper.locus
+        return ideal_locus(locus, self.standard.frequency) if self.standard is not None and self._picked else locus
+
+    @cached_property
+    def readings(self) -> np.ndarray:
+        """The components' lifetimes in ns. That of a picked point is read off the plot, and may be NaN."""
+        mapper = self.decays.mapper
+        read = self.standard.lifetime_at if self.standard is not None else mapper.lifetime_at
+        return np.array([read(complex(*c)) if isinstance(c, tuple) else c for c in self.components], float)
+
+    @property
+    def _has_lifetimes(self) -> bool:
+        return bool(np.all((self.readings > 0) & np.isfinite(self.readings)))
+
+    @property
+    def _lifetimes(self) -> np.ndarray:
+        if not self._has_lifetimes:
+            raise InputError(
+                "Emitted and amplitude fractions need a lifetime above 0 for each component.",
+                "Move it nearer to the SEPL, or choose detected fractions.",
+            )
+        return self.readings
+
+
+def _number(name: str) -> int:
+    return int(name.removeprefix("fraction_"))
