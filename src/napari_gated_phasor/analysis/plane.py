@@ -17,8 +17,8 @@ from ..lifetimes.mixtures.unmixing import MEANS, Estimate, Unmixing
 from ..model.locus import semicircle_modulus_lifetime, semicircle_phase_lifetime
 from ..recording.settings import EXTRA_MAPS, Settings
 from ..recording.stack import Index
-from ..segmentation.regions import region_rows
 from ..segmentation.selections import paint
+from .table import plane_rows
 
 
 def map_titles(settings: Settings, *, everything: bool = False) -> dict[str, tuple[str, str]]:
@@ -50,18 +50,16 @@ class Plane:
     """One (y, x) image of a result."""
 
     sample: str
-    decays: PixelDecays
+    maps: Maps
+    decays: PixelDecays  # the gates behind the maps
     mask: np.ndarray | None
     settings: Settings
     found: Callable[[], ComponentFit | None]  # the lifetimes that "auto" stands for; None if all are typed
+    pixel_size: tuple[float, float] | None = None  # (y, x) in µm, before binning
 
     @property
     def index(self) -> Index:
         return self.decays.index
-
-    @property
-    def maps(self) -> Maps:
-        return self.decays.maps
 
     @property
     def mapper(self) -> Mapper:
@@ -168,24 +166,5 @@ class Plane:
         return split(self.cleaned)
 
     def rows(self) -> list[dict[str, Any]]:
-        selections = {selection.label: selection for selection in self.settings.selections}
-        regions = {"all": np.ones(self.mapper.shape, np.uint8) if self.mask is None else (self.mask > 0).view(np.uint8)}
-        if selections:
-            regions["selection"] = self.cleaned
-        if selections and self.settings.split_objects:
-            regions["object"] = self.objects
-            owners = np.zeros(self.objects.max() + 1, np.uint8)
-            owners[self.objects] = self.cleaned
-        if self.mask is not None:
-            regions["mask"] = self.mask
-        rows = []
-        for kind, labels in regions.items():
-            for row in region_rows(labels, self.maps, self.mapper):
-                label, color = row["label"], ""
-                name = "All pixels" if kind == "all" else f"Object {label}"
-                if kind in ("selection", "object"):
-                    owner = selections[label if kind == "selection" else owners[label]]
-                    name, color = owner.title if kind == "selection" else f"{owner.title}, object {label}", owner.color
-                place = {"sample": self.sample, "plane": " ".join(map(str, self.index)), "kind": kind}
-                rows.append(place | {"name": name, "color": color} | row)
-        return rows
+        """Its part of the table."""
+        return plane_rows(self, self.pixel_size)

@@ -104,7 +104,7 @@ class Result:
             step, (height, width) = self.settings.bin_pixels, self.image_shape
             mask = np.asarray(mask[index] if mask.ndim > 2 else mask).reshape(self.stack.plane_shape)
             mask = mask[step // 2 :: step, step // 2 :: step][:height, :width]
-        return Plane(self.stack.name, decays, mask, self.settings, self._found)
+        return Plane(self.stack.name, decays.maps, decays, mask, self.settings, self._found, self.pixel_size)
 
     def _found(self) -> ComponentFit | None:
         return self.component_fit if self.settings.finds_components else None
@@ -288,6 +288,12 @@ class Result:
     def image_shape(self) -> tuple[int, ...]:
         """(y, x) of the maps, after binning."""
         return self.mapper.shape
+
+    @property
+    def pixel_size(self) -> tuple[float, float] | None:
+        """(y, x) in µm, before binning: as typed, or as the file states it."""
+        typed = self.settings.pixel_size
+        return (typed, typed) if typed else self.stack.pixel_size
 
     @property
     def keeps_all(self) -> bool:

@@ -73,7 +73,7 @@ def gather_patterns(name: str, planes: Iterable[tuple[PixelDecays, np.ndarray | 
         mapper, allows_flat = decays.mapper, decays.settings.flat_light != "none"
         bins = _bins(mapper.locus)
         parts += _moments(decays, _usable(decays, mask), bins)
-    total = _Moments(*(sum(terms) for terms in zip(*parts, strict=True)))
+    total = _Moments(*(np.sum(terms, axis=0) for terms in zip(*parts, strict=True)))
     variations, excess = _variations(total, mapper.noise, bins)
     pixels = int(total.pixels)
     return SamplePatterns(name, mapper.locus, mapper.noise, total.counts, pixels, variations, excess, allows_flat)

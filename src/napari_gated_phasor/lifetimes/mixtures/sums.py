@@ -28,7 +28,7 @@ _KEPT = 3
 T = TypeVar("T")
 
 
-class Weighting(Protocol):
+class Weighting(Hashable, Protocol):
     """Hashable, so that its sums can be kept."""
 
     def weights(self, locus: Locus) -> np.ndarray:
