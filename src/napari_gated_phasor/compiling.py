@@ -1,11 +1,36 @@
 """The one way in which kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from numba import njit
+from numba.core.caching import FunctionCache
+
+
+class _ForgivingCache(FunctionCache):
+    """numba's cache on disk, except that a spoilt file or a full disk only costs the time to compile."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # unpickling rubbish can raise anything
+            with suppress(OSError):
+                self.flush()  # empties the index, so that what is compiled now can be saved
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """A numba decorator: the function releases the GIL, divides like NumPy, and is cached on disk."""
-    return njit(nogil=True, cache=True, error_model="numpy", **options)
+    """A numba decorator: the function releases the GIL, divides like NumPy, and is cached on disk where it can be."""
+
+    def compiled(function: Callable[..., Any]) -> Any:
+        dispatcher = njit(nogil=True, error_model="numpy", **options)(function)
+        with suppress(RuntimeError, OSError):  # numba has found no folder that it may write to
+            dispatcher._cache = _ForgivingCache(function)  # noqa: SLF001  as its enable_caching() does, with our class
+        return dispatcher
+
+    return compiled

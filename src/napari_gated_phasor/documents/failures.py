@@ -1,10 +1,19 @@
-"""Turning what libraries raise over a file into messages that name it."""
+"""Turning what libraries raise over a file into messages that name it, and call it damaged only if it is."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError
+from ..pixels.work import Cancelled
+
+_DETAIL_LENGTH = 160
+# A wrong offset in a header ends in these; every other error number is the disk's or the system's.
+_FROM_CONTENT = (None, errno.EINVAL, errno.EOVERFLOW)
+_IN_USE = (errno.EAGAIN, errno.EBUSY)
+# What tifffile, zarr and h5py say when they lack a decoder.
+_LACKING = ("not supported", "requires the", "codec not available", "unknown codec", "can't open directory")
 
 
 @contextmanager
@@ -12,14 +21,36 @@ def reading(path: Path) -> Iterator[None]:
     """Whatever a library raises over this file becomes a message that names it."""
     try:
         yield
-    except InputError:
+    except (InputError, Cancelled):
         raise
-    except FileNotFoundError as error:
-        raise InputError(f"{error.filename or path} does not exist.", "Check the path.") from error
-    except PermissionError as error:
-        raise InputError(f"{path} may not be read.", "Close it in other programs, or check its permissions.") from error
     except Exception as error:
-        detail = " ".join(str(error).split())[:160] or type(error).__name__
-        raise InputError(
-            f"{path.name} is cut off, damaged or of another format ({detail}).", "Copy it again."
-        ) from error
+        raise _explained(path, error) from error
+
+
+def _explained(path: Path, error: Exception) -> InputError:
+    detail = " ".join(str(error).split())[:_DETAIL_LENGTH] or type(error).__name__
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return InputError(
+            f"There is not enough memory to read {path.name}.", "Close other programs, or split or bin the file."
+        )
+    if isinstance(error, OSError) and error.errno not in _FROM_CONTENT:
+        return _from_the_system(path, error)
+    if isinstance(error, ImportError):
+        package = (error.name or "napari-gated-phasor").partition(".")[0]
+        return InputError(f"Reading {path.name} needs a package that is missing.", f"Install it: pip install {package}")
+    if isinstance(error, NotImplementedError) or any(words in detail.lower() for words in _LACKING):
+        return InputError(
+            f"{path.name} was saved in a way that cannot be read here ({detail}).",
+            "Export it again with all its time bins or gates, as an uncompressed TIFF.",
+        )
+    return InputError(f"{path.name} is cut off, damaged or of another format ({detail}).", "Copy it again.")
+
+
+def _from_the_system(path: Path, error: OSError) -> InputError:
+    if isinstance(error, FileNotFoundError | NotADirectoryError):
+        return InputError(f"{error.filename or path} does not exist.", "Check the path.")
+    if isinstance(error, IsADirectoryError):
+        return InputError(f"{path} is a folder.", "Choose a file.")
+    if isinstance(error, PermissionError) or error.errno in _IN_USE:
+        return InputError(f"{path} may not be read.", "Close it in other programs, or check its permissions.")
+    return InputError(f"{path} could not be read ({error.strerror}).", "Check its path, and the disk or network drive.")

@@ -6,33 +6,76 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..recording.settings import TIMING
+from ..recording.settings import TIMING, Settings
+from .atomic import is_reserved
+from .failures import reading
+from .options import OPTIONS
 from .versioned import document, interpreting, is_ours, read_document, settings_from, write_document
+
+
+# Endings that name a format together with the suffix after them, as in cells.ome.tif.
+_INNER_SUFFIXES = (".ome",)
+_PRESET_NAME = re.compile(r"\w[\w .,()+-]{0,79}")
+# Timing that needs no more checking than `Settings` does itself.
+_PLAIN_TIMES = {"period", "step", "width", "offset", "first_gate"}
 
 
 def settings_beside(path: Path, *, shared: bool = True) -> Path | None:
     """NAME.json or STEM.json; with `shared`, also a settings.json that serves its whole folder."""
-    candidates = [path.parent / f"{name}.json" for name in (path.name, path.stem, path.name.partition(".")[0])]
-    candidates += [path / "settings.json"] * path.is_dir() + [path.parent / "settings.json"] * shared
-    return next((file for file in candidates if file != path and file.is_file() and is_ours(file)), None)
+    names = [path.name]
+    if not path.is_dir() or path.suffix.lower() == ".zarr":  # other dots, as in dye_1.5uM, are part of the name
+        names.append(path.stem)
+        if Path(path.stem).suffix.lower() in _INNER_SUFFIXES:
+            names.append(Path(path.stem).stem)
+    candidates = [path.parent / f"{name}.json" for name in names]
+    if path.is_dir():
+        candidates.append(path / "settings.json")
+    if shared:
+        candidates.append(path.parent / "settings.json")
+    return next((file for file in candidates if file != path and _is_settings_file(file)), None)
+
+
+def _is_settings_file(path: Path) -> bool:
+    try:
+        exists = path.is_file()
+    except OSError:  # its name is too long to exist
+        return False
+    with reading(path):
+        return exists and is_ours(path)
 
 
 def read_timing(path: Path) -> tuple[dict[str, Any], int | None]:
-    """The timing in a settings file, and the number of gates if it states one."""
+    """The timing in a settings file (ns), and the number of gates if it states one."""
     content = read_document(path, "analysis")
     with interpreting(path):
         timing: dict[str, Any] = {}
         for part in ("timing", "settings"):
-            values = settings_from(content.get(part) or {}).pick(*TIMING)
+            values = _settings(content.get(part) or {}).pick(*TIMING)
             timing |= {name: value for name, value in values.items() if value is not None}
         return timing, None if content.get("gates") is None else int(content["gates"])
 
 
+def _settings(entries: dict[str, Any]) -> Settings:
+    """A few plain times are read without pydantic, whose import would take longer than a small analysis."""
+    plain = isinstance(entries, dict) and all(
+        name in _PLAIN_TIMES and type(value) in (str, int, float) for name, value in entries.items()
+    )
+    if not plain:
+        return settings_from(entries)
+    return Settings(**{name: _time(name, value) for name, value in entries.items()})
+
+
+def _time(name: str, value: str | float) -> Any:
+    return OPTIONS[name].parse(value) if isinstance(value, str) else float(value)
+
+
 def write_timing(path: Path, timing: dict[str, Any], overwrite: bool, gates: int | None = None) -> None:
+    """A settings file that holds nothing but `Geometry` arguments, in ns."""
     write_document(path, document("analysis", gates=gates, settings=timing), overwrite)
 
 
 def preset_folder() -> Path:
+    """In the user's configuration folder, unless the environment names another."""
     from platformdirs import user_config_path
 
     chosen = os.environ.get("GATED_PHASOR_PRESETS")
@@ -40,16 +83,22 @@ def preset_folder() -> Path:
 
 
 def preset_names() -> list[str]:
-    return sorted(path.stem for path in preset_folder().glob("*.json"))
+    """In alphabetical order."""
+    return sorted(path.stem for path in preset_folder().glob("*.json") if not path.name.startswith("."))
 
 
 def save_preset(name: str, timing: dict[str, Any], overwrite: bool = False) -> None:
-    if not re.fullmatch(r"\w[\w .,()+-]{0,79}", name) or name.endswith((".", " ")):
+    """Keep `Geometry` arguments (ns) under a name that every system allows for a file."""
+    if is_reserved(name):
+        raise InputError(f"Windows keeps the name {name!r} for a device.", "Choose another name for the preset.")
+    if not _PRESET_NAME.fullmatch(name) or name.endswith((".", " ")):
         raise InputError(f"{name!r} cannot name a preset.", "Use letters, digits, spaces and - . , ( ) +")
     write_timing(preset_folder() / f"{name}.json", timing, overwrite)
 
 
 def load_preset(name: str) -> dict[str, Any]:
-    if name not in preset_names():
-        raise InputError(f"There is no instrument preset {name!r}. Saved ones: {', '.join(preset_names()) or 'none'}.")
+    """`Geometry` arguments, in ns."""
+    if name not in (names := preset_names()):
+        cure = f"Choose one of {', '.join(names)}." if names else "None has been saved yet."
+        raise InputError(f"There is no instrument preset {name!r}.", cure)
     return read_timing(preset_folder() / f"{name}.json")[0]

@@ -26,12 +26,14 @@ def _split(text: str, units: dict[str, float], example: str) -> tuple[float, str
 
 
 def parse_number(text: str) -> float:
+    """A number without a unit. "1,000" is refused, because it means 1 to some and 1000 to others."""
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text.strip()):
         raise InputError(f"{text!r} is ambiguous.", f"Type {text.replace(',', '')} or {text.replace(',', '.')}.")
     return _split(text, {}, "27 or 0.5")[0]
 
 
 def parse_whole(text: str) -> int:
+    """A count, such as of gates or pixels."""
     if (value := parse_number(text)) % 1:
         raise InputError(f"{text!r} is no whole number.", "Type it like 3.")
     return int(value)
@@ -51,7 +53,7 @@ def parse_period(text: str) -> float:
     """In ns, from a time or a rate."""
     value, unit = _split(text, NS_PER_UNIT | _MHZ_PER_UNIT, "12.5 (ns) or 80MHz")
     if value <= 0:
-        raise InputError(f"A laser period or rate must be above 0, not {text!r}.")
+        raise InputError(f"A laser period or rate must be above 0, not {text!r}.", "Type it like 12.5 (ns) or 80MHz.")
     return 1e3 / value if unit in _MHZ_PER_UNIT else value
 
 
@@ -63,6 +65,7 @@ def split_list(text: str) -> list[str]:
 
 
 def parse_gate_range(text: str) -> tuple[int | None, int | None, int | None]:
+    """Start, stop and stride, as in a Python slice."""
     match = re.fullmatch(r"(-?\d{1,9})?:(-?\d{1,9})?(?::(\d{1,9})?)?", text.replace(" ", ""))
     if not match:
         raise InputError(f"{text!r} is no gate range.", "Type it like 6:149 (149 is left out), or ::2 for every other.")

@@ -10,17 +10,26 @@ _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
+_SNIFFED_BYTES = 200
+# In UTF-16 every other byte of a number or a Latin letter is 0. In other text none is.
+_ZEROS_IN_UTF16 = 0.25
+
+
+def _encoding(start: bytes) -> str:
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    if start.count(0) > _ZEROS_IN_UTF16 * len(start):
+        return "utf-16-be" if start[0::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    return "utf-8"
 
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES, *, names_matter: bool = False) -> str:
     """With \\n for every line ending. A legacy code page can only be guessed, which will do for numbers."""
     require_within(path.name, "bytes of text", path.stat().st_size, limit)
     raw = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and raw[:200].count(0) > len(raw[:200]) // 4:
-        encoding = "utf-16-be" if raw[0:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(_encoding(raw[:_SNIFFED_BYTES]))
     except UnicodeDecodeError:
         if names_matter:
             raise InputError(f"{path.name} is in an old encoding that cannot be told.", "Save it as UTF-8.") from None

@@ -1,30 +1,166 @@
 """Reading what goes with a stack: an IRF or dye, a background, a mask."""
 
+import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..recording.choices import Choices, OwnChoice
+import numpy as np
+
+from ..errors import InputError
+from ..findings import Cure, Finding
+from ..pixels.work import load
+from ..recording.choices import Choices, OwnChoice, Part
 from ..recording.following import following
 from ..recording.stack import Stack
-from . import read
+from .axes import SingleImage
+from .channels import summed_over
+from .read import absolute, read_request
+from .request import Request
+
+_IRF_NAME = re.compile(r"(?<![a-z])(irf|prompt|lamp|scatter)", re.IGNORECASE)
+# An IRF is looked for among this many datasets of the stack's own file.
+_MOST_COMPARED = 16
+# A block is the IRF of the others if their peaks are this many times as wide. Two detectors differ by less.
+_SHARPER = 1.5
 
 
 def read_reference(path: Path, role: str, like: Stack | Choices, own: OwnChoice | None = None) -> Stack:
-    """An IRF (`role` "irf") or dye ("reference"), read like the stack as far as its file is like the stack's."""
-    own = own or OwnChoice()
+    """An IRF (`role` "irf") or dye ("reference") with its frames summed, read like the stack as far as it can be.
+
+    Without a stack at hand, as in a batch, `following` has to be called once there is one.
+    """
+    own, stack = own or OwnChoice(), like if isinstance(like, Stack) else None
+    choices = Choices(dataset=own.dataset or 0, channel=own.channel)
+    try:
+        reference = _like_the_stack(Request(absolute(path), choices, True, _stack_axis(like)), like, own)
+    except InputError as error:
+        asks = tuple(f"{role}_{name}" if name in ("dataset", "channel") else name for name in error.cure.asks)
+        raise InputError(error.cause, replace(error.cure, asks=asks)) from error
+    found: tuple[Finding, ...] = ()
+    if role == "irf" and own == OwnChoice() and (number := _irf_dataset(reference, stack)) is not None:
+        assert reference.reopen is not None
+        reference, own = reference.reopen(dataset=number), OwnChoice(dataset=number)
+        cure = Cure("Choose another if that is wrong.", asks=("irf_dataset",))
+        found = (Finding(f"Dataset {number} of {reference.name} is taken for the IRF.", cure, topic="irf"),)
+    reference = following(replace(reference, own=own), stack, role)
+    return replace(reference, findings=(*reference.findings, *found))
+
+
+def _stack_axis(like: Stack | Choices) -> int | None:
+    """Counted from the end for a series, so that it also fits a file without the series' axes."""
     choices = like.choices if isinstance(like, Stack) else like
-    reference = read.read_reference(path, choices.gate_axis, choices.dataset if own.dataset is None else own.dataset)
-    return following(replace(reference, own=own), like if isinstance(like, Stack) else None, role)
+    has_every_axis = choices.channel is None and not choices.sum_frames
+    if isinstance(like, Stack) and like.ndim > 3 and has_every_axis and choices.gate_axis:
+        return choices.gate_axis % like.ndim - like.ndim
+    return choices.gate_axis
+
+
+def _like_the_stack(request: Request, like: Stack | Choices, own: OwnChoice) -> Stack:
+    """In the stack's dataset and channel where the file has them, and its own are not chosen."""
+    choices = like.choices if isinstance(like, Stack) else like
+    wanted = request.choices
+    if own.dataset is None and own.channel is None and choices.dataset:
+        with suppress(InputError):
+            return read_request(replace(request, choices=replace(wanted, dataset=choices.dataset)))
+    if own == OwnChoice() and choices.channel is not None and not isinstance(like, Stack):
+        with suppress(InputError):
+            return read_request(replace(request, choices=replace(wanted, channel=choices.channel)))
+    return read_request(request)
+
+
+def _irf_dataset(reference: Stack, stack: Stack | None) -> int | None:
+    """The dataset that is called an IRF; or, in the stack's own file, the one that is much sharper than the stack."""
+    datasets = reference.contents.datasets
+    named = [number for number, part in enumerate(datasets) if _IRF_NAME.search(part.name)]
+    if len(datasets) < 2 or len(named) > 1:
+        return None
+    if stack is None or stack.path != reference.path:
+        return named[0] if named else None
+    widths = [_peak_width(reference, number, part) for number, part in enumerate(datasets[:_MOST_COMPARED])]
+    number = named[0] if named else int(np.argmin(widths))
+    blocks, channel = stack.contents.channel_datasets, stack.contents.channel
+    analysed = blocks[channel] if blocks and channel is not None else stack.choices.dataset
+    if number == analysed:
+        raise InputError(
+            f"Dataset {number} of {stack.name} would be both the decay and its own IRF.",
+            "Choose the dataset of the decay, or that of the IRF.",
+            asks=("dataset", "irf_dataset"),
+        )
+    if not named and analysed < len(widths) and widths[analysed] < _SHARPER * widths[number]:
+        raise InputError(
+            f"None of the datasets of {stack.name} is plainly the IRF.", "Choose it.", asks=("irf_dataset",)
+        )
+    return number
+
+
+def _peak_width(reference: Stack, number: int, part: Part) -> float:
+    """The area over the height, above the floor; in ns if the step is known. Infinite where there is no peak."""
+    with suppress(InputError):
+        if reference.reopen and not part.dark:
+            other = reference.reopen(dataset=number, channel=None)
+            decay = summed_over(other.data, tuple(range(1, other.ndim)))
+            decay = np.maximum(decay - np.median(decay), 0)
+            if decay.any():
+                return float(decay.sum() / decay.max() * other.timing.get("step", 1))
+    return np.inf
 
 
 def read_background(path: Path, like: Stack | Choices) -> Any:
-    return read.read_background(path, (like.choices if isinstance(like, Stack) else like).gate_axis)
+    """The counts of one recorded frame: a decay (gates,), an image (y, x), or any number of images (n, y, x).
+
+    The images are the gates of a stack, or repeated dark frames. The channel is the stack's.
+    """
+    choices = like.choices if isinstance(like, Stack) else like
+    request = Request(absolute(path), Choices(as_first_release=choices.as_first_release), True, no_decay=True)
+    try:
+        background = _images_like(replace(request, stack_axis=_stack_axis(like)), like)
+    except SingleImage as single:
+        return load(single.image)
+    if background.reopen and not choices.as_first_release:
+        channel = choices.channel if len(background.contents.channels) > 1 else None
+        if isinstance(like, Stack):
+            background = following(background, like, "background")
+        elif channel is not None or "T" in background.axes:
+            background = background.reopen(channel=channel, sum_frames="T" in background.axes)
+    data = background.data if background.summed_frames == 1 else background.data / np.float32(background.summed_frames)
+    if background.ndim == 2 and background.shape[1] == 1:
+        return load(data)[:, 0]
+    if background.ndim > 3 and all(length == 1 for length in background.shape[1:-2]):
+        return data.reshape(background.gates, *background.plane_shape)
+    return data
 
 
-def read_mask(path: Path) -> Any:
-    return (
-        read.read_background(path).compute().astype("uint32")
-        if path.suffix == ".npy"
-        else read.read_background(path).astype("uint32")
-    )
+def _images_like(request: Request, like: Stack | Choices) -> Stack:
+    """Dark frames hold no decay by which to tell their axes, but their images have the size of the stack's."""
+    background = read_request(request)
+    if isinstance(like, Stack) and background.ndim == 3 and background.plane_shape != like.plane_shape:
+        for axis in (0, -1):
+            other = read_request(replace(request, stack_axis=axis))
+            if other.plane_shape == like.plane_shape:
+                return other
+    return background
+
+
+def read_mask(path: Path) -> np.ndarray:
+    """Objects as whole numbers (uint32), 0 outside: (y, x), or with the leading axes of a series."""
+    path = absolute(path)
+    if path.suffix.lower() == ".png" and path.is_file():
+        from .folders.png import read_labels
+
+        values = read_labels(path)
+    elif path.name.lower().endswith("_seg.npy"):
+        raise InputError(f"{path.name} holds Cellpose's whole session.", "Save the masks there as PNG or TIFF.")
+    else:
+        try:
+            values = load(read_request(Request(path, Choices(), True, stack_axis=0, no_decay=True)).data)
+        except SingleImage as single:
+            values = load(single.image)
+    if values.ndim < 2 or (values.dtype.kind == "f" and not np.array_equal(values, np.round(values))):
+        raise InputError(f"{path.name} is no image of whole numbers, as a mask is.", "Threshold or label it first.")
+    if values.max() > np.iinfo(np.uint32).max:
+        raise InputError(f"The objects in {path.name} have numbers above 4 billion.", "Number them anew.")
+    if values.max() <= 0:
+        raise InputError(f"{path.name} is 0 everywhere, so it holds no object.", "Choose another mask.")
+    return np.maximum(values, 0).astype(np.uint32)

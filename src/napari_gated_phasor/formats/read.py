@@ -1,31 +1,30 @@
 """Opening any supported file or folder."""
 
 import os
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from importlib import import_module
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from ..documents.failures import reading
 from ..documents.presets import read_timing, settings_beside
 from ..errors import InputError
-from ..recording.choices import Choices
-from ..recording.stack import Stack, with_fallback_timing
-from . import alligator, arrays, folder, png, tcspc, text_decay, tiff
+from ..recording.choices import Choices, OwnChoice, Part
+from ..recording.stack import SYNC_RATE, Stack, with_fallback_timing
+from .channels import chosen
+from .kinds import READERS, is_zarr
+from .request import Request
 
-_TIFF, _HDF5 = (".tif", ".tiff", ".btf", ".tf8"), (".h5", ".hdf5")
-_READERS = {
-    **dict.fromkeys(_TIFF, tiff.read_tiff),
-    **dict.fromkeys(_HDF5, alligator.read_alligator),
-    **dict.fromkeys(tcspc.FORMATS, tcspc.read_tcspc),
-    **dict.fromkeys(text_decay.SUFFIXES, text_decay.read_text_decay),
-    ".npy": arrays.read_npy,
-}
-STACK_SUFFIXES = tuple(suffix for suffix in _READERS if suffix not in (*text_decay.SUFFIXES, ".json"))
-
-
-def read_chosen(path: Path, choices: Choices, *, small_in_memory: bool = False) -> Stack:
-    return replace(read_stack(path, gate_axis=choices.gate_axis, dataset=choices.dataset), choices=choices)
+# Formats that people do try, and where their decay can be had instead.
+_ADVICE = {
+    **dict.fromkeys((".lif", ".lof", ".xlef"), "In LAS X, export the raw FLIM data as PTU. A TIFF export loses the decay."),
+    ".spc": "In SPCM, convert it to an SDT file.",
+    **dict.fromkeys((".pt3", ".ht3"), "In SymPhoTime, convert it to PTU."),
+    **dict.fromkeys((".xls", ".xlsx", ".ods"), "Save the sheet as CSV."),
+}  # fmt: skip
 
 
 def read_stack(
@@ -41,40 +40,55 @@ def read_stack(
     Parameters
     ----------
     path
-        A file, or a folder with one image per gate.
+        A file, a folder with one image per gate, or a folder with one stack per time point or slice.
     gate_axis
         Which axis of the file holds the gates, where the file does not say.
     dataset
-        Which one to read from a file that holds several.
+        Which block, column or image to read from a file that holds several, counted from 0.
+    channel
+        Which channel (detector) to read, counted from 0. By default a channel axis is kept, and of
+        channels that are stored as blocks or columns the first is read.
+    sum_frames
+        Add the frames up into one image.
 
     Returns
     -------
     Stack
-        With `data` (gate axis first, lazy where the format allows), `axes`, `timing` in ns and
-        `pixel_size` in µm. `analyze` and `numpy.asarray` take it as it is.
+        With `data` (gate axis first, y and x last, lazy where the format allows), `axes`, `timing` in ns
+        and `pixel_size` in µm. `analyze` and `numpy.asarray` take it as it is.
     """
-    path = absolute(path)
-    if dataset < 0:
-        raise InputError(f"Datasets are counted from 0; there is no {dataset}.")
-    with reading(path):
-        modified = path.stat().st_mtime_ns
-        if path.suffix.lower() == ".set":
-            path = path.with_suffix("")
-        stack = replace(_read(path, gate_axis, dataset), gate_axis=gate_axis, dataset=dataset, modified=modified)
-        stack = replace(stack, choices=Choices(gate_axis, dataset, channel, sum_frames))
-        settings = settings_beside(path, shared=stack.format != "text")
-    if settings is None:
-        return stack
-    timing, gates = read_timing(settings)
-    if gates not in (None, stack.gates):
-        if settings.name == "settings.json":
-            return stack
-        raise InputError(
-            f"{settings.name} lists {gates} gates, but {path.name} has {stack.gates}.",
-            "Correct the number, or choose the gate axis.",
-            asks=("gate_axis",),
-        )
-    return with_fallback_timing(stack, timing, "settings file")
+    return read_chosen(path, Choices(gate_axis, dataset, channel, bool(sum_frames)))
+
+
+def read_chosen(path: str | os.PathLike[str], choices: Choices, *, small_in_memory: bool = False) -> Stack:
+    """`read_stack`, for a record of choices. `small_in_memory` suits a command that needs all the counts anyway."""
+    return read_request(Request(absolute(path), choices, small_in_memory))
+
+
+def read_request(request: Request) -> Stack:
+    """The chosen part of a file, with the timing of a settings file beside it."""
+    request = replace(request, choices=_checked(request.choices))
+    with reading(request.path):
+        modified = request.path.stat().st_mtime_ns
+        if request.path.suffix.lower() == ".set":
+            request = replace(request, path=request.path.with_suffix(""))
+        stack = _reader(request.path)(request)
+        if not request.choices.as_first_release:
+            request.require_dataset(stack.contents.datasets or (Part(),))
+        stack = _with_settings_file(chosen(request, stack))
+    choices = stack.choices
+    return replace(
+        stack,
+        modified=modified,
+        gate_axis=choices.gate_axis,
+        dataset=choices.dataset,
+        own=OwnChoice(choices.dataset or None, choices.channel),
+        reopen=partial(_reopen, replace(request, choices=choices)),
+    )
+
+
+def _reopen(request: Request, **changes: Any) -> Stack:
+    return read_request(replace(request, choices=replace(request.choices, **changes)))
 
 
 def absolute(path: str | os.PathLike[str]) -> Path:
@@ -82,57 +96,61 @@ def absolute(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.normpath(Path(path).expanduser().absolute()))
 
 
-def _read(path: Path, gate_axis: int | None, dataset: int) -> Stack:
+def _checked(choices: Choices) -> Choices:
+    """With plain integers, which can be saved."""
+    numbers: dict[str, Any] = {}
+    for name in ("gate_axis", "dataset", "channel"):
+        if (number := getattr(choices, name)) is None:
+            continue
+        if not isinstance(number, Integral) or isinstance(number, bool):
+            raise InputError(f"{number!r} is no number of a {name.replace('_', ' ')}.", "Count from 0.", asks=(name,))
+        if number < 0 and name != "gate_axis":
+            raise InputError(f"There is no {name} {number}.", "Count from 0.", asks=(name,))
+        numbers[name] = int(number)
+    return replace(choices, **{"dataset": 0} | numbers)
+
+
+def _reader(path: Path) -> Callable[[Request], Stack]:
+    """A format's module is imported only now, because its libraries are slow to load."""
+    suffix = path.suffix.lower()
     if path.is_dir() or not path.exists():
-        return arrays.read_zarr(path, gate_axis, dataset) if arrays.is_zarr(path) else folder.read_folder(path)
-    if path.stat().st_size == 0:
+        name = "arrays.zarr_store.read_zarr" if is_zarr(path) else "folders.series.read_folder"
+    elif path.stat().st_size == 0:
         raise InputError(f"{path.name} is empty.", "Copy it again.")
-    if path.suffix.lower() == ".png":
-        png.image_header(path)
-        raise InputError(f"{path.name} is a single image, not a gated stack.", "Choose its folder.")
-    if path.suffix.lower() not in _READERS:
-        raise InputError(f"{path.name} is of no format that can be read here.", "Export it as TIFF or npy.")
-    return _READERS[path.suffix.lower()](path, gate_axis, dataset)
+    elif suffix in READERS:
+        name = READERS[suffix]
+    else:
+        advice = _ADVICE.get(suffix, "Export it with all its time bins or gates, as TIFF or npy.")
+        raise InputError(f"{path.name} is of no format that can be read here.", advice)
+    module, _, function = name.rpartition(".")
+    return getattr(import_module(f"{__package__}.{module}"), function)
+
+
+def _with_settings_file(stack: Stack) -> Stack:
+    assert stack.path is not None
+    settings = settings_beside(stack.path, shared=stack.format != "text")
+    if settings is None:
+        return stack
+    timing, gates = read_timing(settings)
+    if gates not in (None, stack.gates):
+        if settings.name == "settings.json":
+            return stack
+        raise InputError(
+            f"{settings.name} lists {gates} gates, but {stack.name} has {stack.gates}.",
+            "Correct the number, or choose the gate axis.",
+            asks=("gate_axis",),
+        )
+    if "period" in timing and stack.origins.get("period") == SYNC_RATE:
+        # The rate is only counted, so a period that someone has written down for this file comes first.
+        stack = replace(stack, timing={name: value for name, value in stack.timing.items() if name != "period"})
+    return with_fallback_timing(stack, timing, "settings file")
 
 
 def read_reference(path: Path, gate_axis: int | None, dataset: int) -> Stack:
-    """An IRF or dye, read like the stack as far as its file is like the stack's."""
-    if path.is_file() and dataset:
-        with suppress(InputError):
-            return read_stack(path, gate_axis=gate_axis, dataset=dataset)
-    with suppress(InputError):
-        plain = read_stack(path)
-        if plain.ndim <= 3 and gate_axis not in (0, 2, -1):  # an axis that only a time-lapse has
-            return plain
-    return read_stack(path, gate_axis=gate_axis)
+    """GOING: see companions.py."""
+    return import_module(f"{__package__}.companions").read_reference(path, "irf", Choices(gate_axis, dataset))
 
 
 def read_background(path: Path, gate_axis: int | None = None) -> Any:
-    """One image, or a stack with its gate axis first."""
-    with reading(path):
-        if path.suffix.lower() == ".png":
-            png.image_header(path)
-            return png.read_png(path)
-        if path.suffix.lower() == ".npy" and (array := arrays.npy_array(path)).ndim == 2:
-            return array
-        if path.suffix.lower() in _TIFF:
-            with tiff.opened(path) as file:
-                if len(file.pages) == 1 and len(file.series[0].shape) == 2:
-                    tiff.image_header(path)
-                    return file.asarray()
-    return read_reference(path, gate_axis, 0).data
-
-
-def is_gated(path: Path) -> bool:
-    """Whether this is plainly lifetime data, as opposed to an ordinary image that others should open."""
-    suffix = path.suffix.lower()
-    try:
-        if settings_beside(path, shared=False):
-            return suffix in STACK_SUFFIXES or path.is_dir()
-        if path.is_dir():
-            return not arrays.is_zarr(path) and folder.states_gates(path)
-        if suffix in _TIFF or suffix in _HDF5:
-            return (tiff if suffix in _TIFF else alligator).states_gates(path)
-    except Exception:  # too damaged to tell, so not ours to claim
-        return False
-    return path.is_file() and suffix in {".set", *tcspc.FORMATS} - {".json", ".bin"}
+    """GOING: see companions.py."""
+    return import_module(f"{__package__}.companions").read_background(path, Choices(gate_axis))

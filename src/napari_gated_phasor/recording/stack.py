@@ -10,9 +10,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..findings import Finding
+from ..pixels.lazy import lazy_chunks
 from .choices import Choices, Contents, OwnChoice
 
 Index = tuple[int, ...]
+# The origin of a period that a TCSPC module has counted, which is less exact than a stated one.
+SYNC_RATE = "file's sync rate"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,8 @@ class Stack:
     gate_axis: int | None = None  # as chosen when reading, for reading it again
     dataset: int = 0
     choices: Choices = field(default_factory=Choices)  # how it was read
+    file_gate_axis: int = 0  # where the gates were found
+    reordered: bool = False  # the gates are not in the order in which other programs show them
     own: OwnChoice = field(default_factory=OwnChoice)  # what of that stays when it serves as an IRF or dye
     contents: Contents = field(default_factory=Contents)  # what else its file holds
     summed_frames: int = 1  # how many recorded frames each image is the sum of
@@ -55,10 +60,11 @@ class Stack:
 
     def __post_init__(self) -> None:
         if self.data.dtype.kind not in "buif":
-            raise InputError(f"{self.name} holds {self.data.dtype} values. A stack holds counts: real numbers.")
+            raise InputError(f"{self.name} holds {self.data.dtype} values. A stack holds counts: real numbers.", "Save the counts.")
         if not self.shape or self.shape[0] < 2 or 0 in self.shape:
             raise InputError(
-                f"{self.name} has the shape {self.shape}. A stack needs two or more gates on its gate axis."
+                f"{self.name} has the shape {self.shape}. A stack needs two or more gates on its gate axis.",
+                "Choose the whole stack, or another gate axis.",
             )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
@@ -95,22 +101,29 @@ class Stack:
 
 
 def require_gate_axis(name: str, shape: tuple[int, ...], gate_axis: int) -> None:
+    """Negative numbers count from the end."""
     if not -len(shape) <= gate_axis < len(shape):
-        raise InputError(f"{name} has the shape {shape}, so it has no axis {gate_axis} for the gates.")
+        raise InputError(
+            f"{name} has the shape {shape}, so it has no axis {gate_axis} for the gates.",
+            "Count the axes from 0.",
+            asks=("gate_axis",),
+        )
 
 
-def stack_from_array(array: Any, gate_axis: int = 0, axes: str | None = None, **facts: Any) -> Stack:
-    """Wrap anything array-like without copying it. Arrays that live on disk stay there."""
+def as_array(array: Any) -> Any:
+    """Anything array-like as a NumPy or dask array, without copying it. Arrays that live on disk stay there."""
     if isinstance(array, np.ma.MaskedArray):
         array = np.ma.filled(array.astype(np.result_type(array.dtype, np.float32)), np.nan)
     elif hasattr(array, "dims") and hasattr(array, "data"):
         array = array.data  # an xarray
     if isinstance(array, np.ndarray) or not hasattr(array, "chunks"):
-        array = array if isinstance(array, np.memmap) else np.asarray(array)
-    elif not hasattr(array, "dask"):
-        import dask.array as da
+        return array if isinstance(array, np.memmap) else np.asarray(array)
+    return array if hasattr(array, "dask") else lazy_chunks(array, array.chunks or "auto")
 
-        array = da.from_array(array, chunks=array.chunks or "auto", name=False)
+
+def stack_from_array(array: Any, gate_axis: int = 0, axes: str | None = None, **facts: Any) -> Stack:
+    """`array` with its gate axis moved to the front. `axes` has a letter for each axis; `facts` are Stack's fields."""
+    array = as_array(array)
     require_gate_axis(facts.get("name", "The stack"), array.shape, gate_axis)
     others = [axis for axis in range(array.ndim) if axis != gate_axis % array.ndim]
     letters = (

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from ..errors import InputError
+from ...errors import InputError
+from ...findings import Finding
 
 _NUMBER = r"(-?\d+(?:[.,]\d+)?)"
 _DELAYS = (
@@ -16,6 +17,30 @@ _DELAYS = (
     (re.compile(rf"(?:^|\s)T_{_NUMBER}"), 1.0),
 )
 _EXPOSURE = re.compile(r"INT_(\d+)")
+# Final digits that come closer than this (ps) merely count the files: no delay generator steps that finely.
+_SMALLEST_STEP = 5
+# A step between numbers that is this many times the smallest one has skipped a file.
+_GAP = 1.5
+
+
+def visible(folder: Path) -> list[Path]:
+    """What a folder holds, without what file managers and archives leave behind."""
+    return [path for path in folder.iterdir() if not path.name.startswith((".", "__MACOSX"))]
+
+
+def gate_files(folder: Path) -> list[Path]:
+    """Its TIFFs or its PNGs, whichever are more."""
+    paths = visible(folder)
+    kinds = [[p for p in paths if p.suffix.lower() in ends and p.is_file()] for ends in ((".tif", ".tiff"), (".png",))]
+    return max(kinds, key=len)
+
+
+def left_out(strays: Sequence[Path], kind: str) -> tuple[Finding, ...]:
+    """Names the first of the files that `main_series` has set aside, if there are any."""
+    if not strays:
+        return ()
+    more = f" and {len(strays) - 1} more" if len(strays) > 1 else ""
+    return (Finding(f"Left out, as not named like the {kind}: {strays[0].name}{more}."),)
 
 
 def natural_key(path: Path) -> list[int | str]:
@@ -26,7 +51,7 @@ def natural_key(path: Path) -> list[int | str]:
 def main_series(files: Sequence[Path]) -> tuple[list[Path], list[Path]]:
     """The files that are named alike, in natural order, and the strays."""
     files = sorted(files, key=natural_key)
-    pattern = {file: re.sub(r"-?\d+(?:[.,]\d+)?", "#", file.stem.lower()) for file in files}
+    pattern = {file: re.sub(r"-?\d+(?:[.,]\d+)?", "#", (file.name if file.is_dir() else file.stem).lower()) for file in files}
     (commonest, count), *others = Counter(pattern.values()).most_common()
     if count == 1:
         return files, []
@@ -52,12 +77,13 @@ def delays_ps(files: Sequence[Path]) -> tuple[list[float], bool] | None:
         if (delays := _named(files, pattern)) and len(set(delays)) > 1:
             return [delay * scale for delay in delays], True
     delays = _named(files, re.compile(r"(\d{5})$"))
-    if delays is None or min((b - a for a, b in pairwise(sorted(delays))), default=0) < 5:
+    if delays is None or min((b - a for a, b in pairwise(sorted(delays))), default=0) < _SMALLEST_STEP:
         return None
     return delays, False
 
 
 def exposures(files: Sequence[Path]) -> list[float] | None:
+    """From FLIMfit's `INT_`, if every name has it. Only their ratios matter."""
     return _named(files, _EXPOSURE)
 
 
@@ -83,13 +109,14 @@ def numbered_frames(files: Sequence[Path]) -> list[list[Path]]:
 
 
 def require_no_gap(numbered: Sequence[tuple[int, Path]]) -> None:
+    """Each file with its number, in order."""
     stride = min((b[0] - a[0] for a, b in pairwise(numbered)), default=1)
     for (number, file), (following, next_file) in pairwise(numbered):
         if following == number:
             raise InputError(
                 f"{file.name} and {next_file.name} are the same gate.", f"Remove one from {file.parent.name}."
             )
-        if following - number > 1.5 * stride:
+        if following - number > _GAP * stride:
             raise InputError(
                 f"Gate {number + stride} is missing from {file.parent.name}, between {file.name} and {next_file.name}.",
                 "Copy the folder again.",

@@ -8,7 +8,10 @@ from itertools import groupby
 
 import numpy as np
 
-from ..errors import InputError
+from ...documents.limits import MAX_TEXT_COLUMNS, require_within
+from ...errors import InputError
+from ...model.geometry import MAX_GATES
+from ..units import is_axis
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _NUMERIC = re.compile(
@@ -18,6 +21,16 @@ _SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 _SPELLINGS = str.maketrans({"−": "-", "\u200b": None, "\ufeff": None})
 _NOT_A_NUMBER = re.compile(r"[-+]?(nan|inf(inity)?|n/?a|null|#.*)?", re.IGNORECASE)
+_REMARK = re.compile(r"#(?![A-Z/0]+[!?\t,;]|N/A)")  # but not a spreadsheet's #DIV/0! or #N/A
+# Rows as programs write them, which need no look at each cell.
+_PLAIN = r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
+_PLAIN_ROW = {mark: re.compile(rf"{_PLAIN}(?:{re.escape(mark)}{_PLAIN})*") for mark in _SEPARATORS}
+# The separator of a long table is told from this much of its middle.
+_SAMPLE_CHARACTERS = 100_000
+_MOST_TITLE_LINES = 2_000
+_LONGEST_CELL = 40
+_LARGEST_NUMBER = 1e100
+Line = tuple[int, str]  # its number and text
 Row = tuple[int, list[str]]  # line number and cells
 
 
@@ -25,32 +38,55 @@ Row = tuple[int, list[str]]  # line number and cells
 class Table:
     header: str
     columns: np.ndarray  # (columns, rows)
+    titles: list[str]  # one for each column; empty ones if the line above the numbers does not name them all
 
 
-def parse_table(text: str, name: str) -> Table:
+def parse_table(text: str, name: str, first_line: int = 1) -> Table:
+    """The longest run of rows of numbers. `first_line` is the number that `text`'s first line has in its file."""
     lines = [line.strip(" ") for line in unicodedata.normalize("NFKC", text).translate(_SPELLINGS).split("\n")]
-    filled = [
-        (n, line)
-        for n, line in enumerate(lines, 1)
-        if line.strip('\t;,|" ') and not re.match(r"#(?![A-Z/0]+[!?\t,;]|N/A)", line)
-    ]
-    readings = [(_longest_run(filled, separator), separator) for separator in _SEPARATORS]
-    rows, separator = max(readings, key=lambda reading: len(reading[0]))
+    filled = [(n, line) for n, line in enumerate(lines, first_line) if line.strip('\t;,|" ') and not _REMARK.match(line)]
+    if len(filled) > MAX_GATES + _MOST_TITLE_LINES:
+        require_within(name, "rows", len(filled), MAX_GATES)
+    require_within(name, "characters in one line", max(map(len, lines)), MAX_TEXT_COLUMNS * _LONGEST_CELL)
+    sample = _middle(filled)
+    # A tab does for a single column, where it never occurs.
+    present = [mark for mark in _SEPARATORS if mark == "\t" or any(mark in line for _, line in sample)]
+    separator = max(present, key=lambda mark: len(_longest_run(sample, mark)))
+    rows = _longest_run(filled, separator)
     if len(rows) < 2:
         raise InputError(f"{name} holds no column of numbers.", "Save times and counts as one or two columns.")
-    # "0,5" is one number with a decimal comma, unless the first halves make a time axis.
-    pairs = readings[_SEPARATORS.index(",")][0]
-    if len(rows[0][1]) == 1 and len(pairs) == len(rows) and len(pairs[0][1]) > 1:
-        halves = _numbers(pairs, name)
-        if len(halves) > 2 or any("." in cell for _, cells in pairs for cell in cells) or any(map(is_axis, halves)):
-            rows, separator = pairs, ","
+    if len(rows[0][1]) == 1 and "," in present and (pairs := _comma_pairs(filled, len(rows), name)):
+        rows, separator = pairs, ","
+    require_within(name, "columns", len(rows[0][1]), MAX_TEXT_COLUMNS)
     _require_whole(filled, rows, separator, name)
-    return Table("\n".join(lines[: rows[0][0] - 1]), _numbers(rows, name))
+    header = "\n".join(lines[: rows[0][0] - first_line])
+    return Table(header, _numbers(rows, name), _titles(header, separator, len(rows[0][1])))
 
 
-def is_axis(column: np.ndarray) -> bool:
-    steps = np.diff(column)
-    return bool(np.all(steps > 0) or np.all(steps < 0))
+def _middle(lines: list[Line]) -> list[Line]:
+    characters = sum(len(line) for _, line in lines)
+    if characters <= _SAMPLE_CHARACTERS:
+        return lines
+    half = max(2, len(lines) * _SAMPLE_CHARACTERS // characters // 2)
+    return lines[max(0, len(lines) // 2 - half) : len(lines) // 2 + half]
+
+
+def _comma_pairs(lines: list[Line], count: int, name: str) -> list[Row] | None:
+    """A cell like 0,5 is one number with a decimal comma, unless the first halves make a time axis."""
+    pairs = _longest_run(lines, ",")
+    if len(pairs) != count or len(pairs[0][1]) < 2:
+        return None
+    halves = _numbers(pairs, name)
+    has_points = any("." in cell for _, cells in pairs for cell in cells)
+    return pairs if len(halves) > 2 or has_points or any(map(is_axis, halves)) else None
+
+
+def _titles(header: str, separator: str, width: int) -> list[str]:
+    line = header.strip("\n\t;, ").rpartition("\n")[2].lstrip("# ")
+    if separator == " ":
+        line = re.sub(r" (?=[(\[])", "", line)  # a unit belongs to the word before it
+    titles = [title for title in _split(line, separator) if title] if width > 1 else []
+    return titles if len(titles) == width else [""] * width
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -66,6 +102,8 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _cells(line: str, separator: str) -> list[str] | None:
     """The line's numbers, or None if it is no row of data. A column of remarks may stand beside two of them."""
+    if _PLAIN_ROW[separator].fullmatch(line):
+        return line.split(separator)
     cells = [cell for cell in _split(line, separator) if cell]
     numbers = [cell for cell in cells if _NUMERIC.fullmatch(cell)]
     remarks = separator != " " and len(numbers) >= 2 and len(cells) == len(numbers) + 1
@@ -84,13 +122,13 @@ def _is_spoilt_row(line: str, separator: str, width: int, trailing: bool) -> boo
     return any(numeric) and (numeric[0] or any(spoilt) or bool(re.search(r"\d$", cells[0])))
 
 
-def _longest_run(lines: list[tuple[int, str]], separator: str) -> list[Row]:
+def _longest_run(lines: list[Line], separator: str) -> list[Row]:
     rows = ((number, _cells(line, separator) or []) for number, line in lines)
     runs = (list(run) for width, run in groupby(rows, key=lambda row: len(row[1])) if width)
     return max(runs, key=len, default=[])
 
 
-def _require_whole(lines: list[tuple[int, str]], rows: list[Row], separator: str, name: str) -> None:
+def _require_whole(lines: list[Line], rows: list[Row], separator: str, name: str) -> None:
     """Titles and footers are fine; a line that interrupts or ends the numbers early is not."""
     first, last, width = rows[0][0], rows[-1][0], len(rows[0][1])
     before = [line for line in lines if line[0] < first][::-1]
@@ -100,13 +138,33 @@ def _require_whole(lines: list[tuple[int, str]], rows: list[Row], separator: str
         broken = outside and _is_spoilt_row(outside[0][1], separator, width, outside is after)
         if outside and (resumes or broken):
             raise InputError(
-                f"Line {outside[0][0]} of {name}, {outside[0][1][:40]!r}, is not {width} number{'s' * (width > 1)} "
-                "like the lines around it.",
+                f"Line {outside[0][0]} of {name}, {outside[0][1][:_LONGEST_CELL]!r}, is not "
+                f"{f'{width} numbers' if width > 1 else '1 number'} like the lines around it.",
                 "Correct or remove it.",
             )
 
 
 def _numbers(rows: list[Row], name: str) -> np.ndarray:
+    """(columns, rows)."""
+    values = np.array(_plain_values(rows) or _marked_values(rows, name))
+    if not np.abs(values).max() <= _LARGEST_NUMBER:
+        raise InputError(f"{name} holds a number too large to be a time or a count.", "Correct it.")
+    return values.reshape(len(rows), -1).T
+
+
+def _plain_values(rows: list[Row]) -> list[float] | None:
+    """None if any mark could be a thousands separator or a decimal comma."""
+    cells = [cell for _, row in rows for cell in row]
+    pointed = [cell for cell in cells if "." in cell]
+    if "," in "".join(cells) or (pointed and all(map(_GROUPED["."].fullmatch, pointed))):
+        return None
+    try:
+        return list(map(float, cells))
+    except ValueError:
+        return None
+
+
+def _marked_values(rows: list[Row], name: str) -> list[float]:
     cells = [(number, cell) for number, row in rows for cell in row]
     # A mark that cannot be grouping thousands is a decimal mark.
     last_marks = ((max(".,", key=cell.rfind), cell) for _, cell in cells)
@@ -129,7 +187,5 @@ def _numbers(rows: list[Row], name: str) -> np.ndarray:
                 raise ValueError
             values.append(float(cell.replace(grouping, "").replace(point, ".")))
         except ValueError:
-            raise InputError(f"In line {number} of {name}, {cell[:40]!r} is no number.", "Correct it.") from None
-    if not np.isfinite(values).all() or np.abs(values).max() > 1e100:
-        raise InputError(f"{name} holds a number too large to be a time or a count.", "Correct it.")
-    return np.reshape(values, (len(rows), -1)).T
+            raise InputError(f"In line {number} of {name}, {cell[:_LONGEST_CELL]!r} is no number.", "Correct it.") from None
+    return values

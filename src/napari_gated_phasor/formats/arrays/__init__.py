@@ -1,0 +1,1 @@
+"""Files that hold arrays: NumPy, zarr, MATLAB and AlliGator's HDF5."""

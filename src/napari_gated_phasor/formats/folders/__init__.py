@@ -1,0 +1,1 @@
+"""Folders: one image per gate, or one stack per time point or slice."""

@@ -1,0 +1,1 @@
+"""Histograms of photon arrival times, as TCSPC instruments save them."""

@@ -1,0 +1,1 @@
+"""Decays and IRFs saved as columns of numbers."""

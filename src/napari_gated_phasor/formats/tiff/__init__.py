@@ -1,0 +1,1 @@
+"""TIFF files: plain, BigTIFF, ImageJ hyperstacks and OME-TIFF."""

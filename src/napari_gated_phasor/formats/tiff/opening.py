@@ -1,0 +1,87 @@
+"""Opening a TIFF, and telling by its structure whether it is whole."""
+
+import logging
+import struct
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from ...documents.limits import MAX_IMAGES, check_any_order, require_within
+from ...errors import InputError
+
+# ImageJ stores signed 16-bit values as unsigned ones, and notes this straight line as their calibration.
+_IMAGEJ_SIGNED = {"cf": 0, "c0": -32768, "c1": 1}
+
+
+@contextmanager
+def opened(path: Path, **options: Any) -> Iterator[tifffile.TiffFile]:
+    """Without tifffile's log: it reports harmless tags and lost images alike, and only if its level allows."""
+    thread, logger = threading.get_ident(), logging.getLogger("tifffile")
+
+    def is_another_threads(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    logger.addFilter(is_another_threads)
+    try:
+        with tifffile.TiffFile(path, **options) as tiff:
+            yield tiff
+    finally:
+        logger.removeFilter(is_another_threads)
+
+
+def count_pages(path: Path, tiff: tifffile.TiffFile) -> int:
+    """Follows the chain of pages to its end. Where that breaks off, tifffile would carry on with fewer."""
+    layout, file = tiff.tiff, tiff.filehandle
+
+    def number_at(place: int, form: str) -> int:
+        if place + struct.calcsize(form) > file.size:
+            raise InputError(f"{path.name} is cut off after {max(len(seen) - 1, 0)} images.", "Copy it again.")
+        file.seek(place)
+        return struct.unpack(form, file.read(struct.calcsize(form)))[0]
+
+    seen: set[int] = set()
+    place = number_at(layout.offsetsize, layout.offsetformat)
+    while place:
+        if place in seen:
+            raise InputError(f"{path.name} is damaged: its list of images runs in a circle.", "Copy it again.")
+        seen.add(place)
+        require_within(path.name, "images", len(seen), MAX_IMAGES)
+        tags = number_at(place, layout.tagnoformat)
+        place = number_at(place + layout.tagnosize + tags * layout.tagsize, layout.offsetformat)
+    if not seen or (len(tiff.pages) < len(seen)):
+        raise InputError(f"{path.name} is cut off or damaged: its images cannot all be found.", "Copy it again.")
+    check_any_order(path.name, (1, *tiff.pages.first.shape))
+    return len(seen)
+
+
+def is_whole(page: Any) -> bool:
+    """Whether all of a page's counts lie within its file."""
+    if page is None or not page.dataoffsets or len(page.dataoffsets) != len(page.databytecounts):
+        return False
+    return bool(any(page.dataoffsets) and np.add(page.dataoffsets, page.databytecounts).max() <= page.parent.filehandle.size)
+
+
+def is_imagej_signed(tiff: tifffile.TiffFile) -> bool:
+    stated = tiff.imagej_metadata or {}
+    return tiff.pages.first.dtype == np.uint16 and all(stated.get(key) == value for key, value in _IMAGEJ_SIGNED.items())
+
+
+def signed(counts: Any) -> Any:
+    """ImageJ's signed values, from the unsigned ones that it stores."""
+    return (counts ^ np.uint16(0x8000)).astype(np.int16)
+
+
+def colour_error(path: Path) -> InputError:
+    return InputError(f"{path.name} is a colour (RGB) image, not counts.", "Export the raw grey gate images.")
+
+
+def size_error(path: Path, which: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> InputError:
+    return InputError(
+        f"The images of {path.name} differ in size: {which} is {shape}, the first is {expected}.",
+        "Remove what does not belong to the stack.",
+    )

@@ -1,0 +1,151 @@
+"""A TIFF that holds a whole stack."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from ...documents.limits import check_any_order
+from ...errors import InputError
+from ...recording.choices import Part
+from ...recording.stack import Stack
+from ..axes import as_stack
+from ..lazy import lazy_images, raw_array
+from ..request import Facts, Request
+from .ome import OmeXml
+from .opening import colour_error, count_pages, is_imagej_signed, is_whole, opened, signed, size_error
+from .resolution import pixel_size
+
+_RGB_SAMPLES = 3
+# tifffile's kinds of series that no metadata describe.
+_UNDESCRIBED = ("generic", "uniform")
+
+
+def states_gates(path: Path) -> bool:
+    """Whether the metadata say that this is lifetime data."""
+    with opened(path) as tiff:
+        xml = tiff.ome_metadata
+    return bool(xml) and OmeXml(path.name, xml).states_gates
+
+
+def read_tiff(request: Request) -> Stack:
+    """Each of its series, or of an OME-TIFF's images, is a dataset."""
+    with opened(request.path) as tiff:
+        pages = count_pages(request.path, tiff)
+        if not tiff.ome_metadata:
+            return _stack(request, tiff, None)
+        ome = OmeXml(request.name, tiff.ome_metadata)
+    ome.check_claims(pages)
+    if ome.is_imspector_tcspc:
+        from ..tcspc.others import read_imspector_tcspc
+
+        return read_imspector_tcspc(request, ome.pixel_size(0))
+    with opened(request.path, omexml=ome.for_tifffile()) as tiff:
+        return _stack(request, tiff, ome)
+
+
+def _stack(request: Request, tiff: tifffile.TiffFile, ome: OmeXml | None) -> Stack:
+    facts, datasets = Facts("ImageJ TIFF" if tiff.is_imagej else "TIFF"), tuple[Part, ...]()
+    _require_described_images(request, tiff, ome)
+    if _is_page_by_page(request, tiff):
+        array, axes = _pages_in_order(request, tiff), "QYX"
+    else:
+        images = [int(series.name) if series.kind == "ome" else n for n, series in enumerate(tiff.series)]
+        datasets = tuple(Part(ome.title(image) if ome else "") for image in images)
+        number = request.require_dataset(datasets)
+        array, axes = _series(request, tiff, tiff.series[number])
+        if ome:
+            array, axes, facts = ome.applied(images[number], array, axes)
+    if is_imagej_signed(tiff) and not request.choices.as_first_release:
+        array = signed(array)
+    size = facts.pixel_size or pixel_size(tiff)
+    return as_stack(request, array, axes, replace(facts, pixel_size=size, contents=replace(facts.contents, datasets=datasets)))
+
+
+def _require_described_images(request: Request, tiff: tifffile.TiffFile, ome: OmeXml | None) -> None:
+    """Where a description lists images that are not there, tifffile falls back on the pages that are."""
+    if not tiff.series:
+        raise InputError(f"{request.name} holds no images.", "Copy it again.")
+    listed = int((tiff.imagej_metadata or {}).get("images", 0))
+    found = sum(series.size // max(series.keyframe.size, 1) for series in tiff.series)
+    if found < listed and not ome:
+        raise InputError(f"{request.name} is cut off: it has {found} of {listed} images.", "Copy it again.")
+
+
+def _is_page_by_page(request: Request, tiff: tifffile.TiffFile) -> bool:
+    """Whether the file is just grey images in a row. tifffile sorts those into series by type and compression."""
+    series = tiff.series
+    if any(each.keyframe.ndim != 2 for each in series):
+        return False
+    if all(each.kind in _UNDESCRIBED for each in series):
+        return len(tiff.pages) > 1 and not (request.choices.as_first_release and len(series) > 1)
+    return len(series) > 1 and all(each.kind != "ome" and each.ndim == 2 for each in series)
+
+
+def _pages_in_order(request: Request, tiff: tifffile.TiffFile) -> Any:
+    tiff.pages.cache = False
+    pages = [tiff.pages.get(number, aspage=True) for number in range(len(tiff.pages))]
+    pages = [page for page in pages if not page.is_reduced] or pages  # without thumbnails
+    for page in pages:
+        if page.shape != pages[0].shape:
+            raise size_error(request.path, f"page {page.index}", page.shape, pages[0].shape)
+    dtypes, series = {page.dtype for page in pages}, tiff.series[0]
+    if len(dtypes) == 1 and series.shape[0] == len(pages) and series.ndim == 3 and series.dataoffset is not None:
+        return raw_array(request, series.dataoffset, series.shape, series.dtype.newbyteorder(tiff.byteorder))
+    return _pages(request, pages, pages[0].shape, np.result_type(*dtypes))
+
+
+def _series(request: Request, tiff: tifffile.TiffFile, series: Any) -> tuple[Any, str]:
+    """The array and its axes' letters."""
+    first, axes = series.keyframe, series.axes
+    if first.dtype is None:
+        raise NotImplementedError(f"{first.bitspersample}-bit values")
+    if _is_colour(request, first) and request.choices.gate_axis is None:
+        error = colour_error(request.path)
+        if first.planarconfig == tifffile.PLANARCONFIG.SEPARATE:
+            raise InputError(error.cause, f"{error.cure} If these are gates, choose axis 0.", asks=("gate_axis",))
+        raise error
+    check_any_order(request.name, series.shape)
+    if series.dataoffset is not None and not series.is_multifile:
+        array = raw_array(request, series.dataoffset, series.shape, series.dtype.newbyteorder(tiff.byteorder))
+    else:
+        pages = list(series.pages)
+        if len(pages) * first.size < math.prod(series.shape):
+            raise InputError(f"{request.name} is cut off: it has only {len(pages)} images.", "Copy it again.")
+        array = _pages(request, pages, first.shape, first.dtype).reshape(series.shape)
+    if axes.endswith("S") and "H" not in axes:  # the samples of a grey pixel
+        return array, axes[:-1] + "H"
+    if axes == "SYX":
+        return array, "HYX"
+    # Without a description, tifffile calls the last two axes Y and X whatever they hold.
+    return array, "Q" * len(axes) if set(axes[:-2]) <= set("QI") and axes.endswith("YX") else axes
+
+
+def _is_colour(request: Request, page: Any) -> bool:
+    if page.samplesperpixel == 1 or page.photometric == tifffile.PHOTOMETRIC.MINISBLACK:
+        return False
+    if page.planarconfig == tifffile.PLANARCONFIG.CONTIG:
+        return True
+    # tifffile saves an array of four gates as planar RGB with alpha, unless told otherwise. Real RGBA has 8 bits.
+    return not request.choices.as_first_release and (page.samplesperpixel == _RGB_SAMPLES or page.dtype == np.uint8)
+
+
+def _pages(request: Request, pages: list[Any], image: tuple[int, ...], dtype: np.dtype) -> Any:
+    """(pages, *image). The pages of an OME-TIFF can lie in other files."""
+    for number, page in enumerate(pages):
+        if not is_whole(page):
+            raise InputError(
+                f"{request.name} is cut off: image {number + 1} of {len(pages)} is missing.",
+                "Copy it again, with any files that belong to it.",
+            )
+    files, offsets = [Path(page.parent.filehandle.path) for page in pages], [page.offset for page in pages]
+
+    def load(number: int) -> np.ndarray:
+        with opened(files[number]) as tiff:
+            tiff.filehandle.seek(offsets[number])
+            return tifffile.TiffPage(tiff, index=number).asarray(maxworkers=1)
+
+    return lazy_images(request, files, load, image, dtype)
