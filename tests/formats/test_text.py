@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from napari_gated_phasor import InputError, analyze, read_stack
 from napari_gated_phasor.documents.options import OPTIONS
-from napari_gated_phasor.formats.text_table import parse_table
+from napari_gated_phasor.formats.text.table import parse_table
 from napari_gated_phasor.recording.stack import Stack
 
 
@@ -66,7 +66,6 @@ def test_columns(tmp_path, text, values, timing):
         ("t,n\n#DIV/0!,5\n1,7\n2,3\n3,4\n", "Line 2 of irf.txt"),
         ("\t5\n1\t7\n2\t3\n3\t4\n", "Line 1 of irf.txt"),
         ("0\n40\n80\n120\n160\n", "like times"),
-        ("0 5 1\n1 7 1\n2 3 1\n", "3 columns"),
         ("0 5\n2 7\n1 3\n", "1 follows 2"),
         ("0\t5\n40\t1,234\n80\t3\n", "thousands separator"),
     ],

@@ -57,7 +57,7 @@ def project_from(arguments: Namespace, *, with_stacks: bool) -> Project:
     companions = _with_background(saved.companions, arguments, like, other_detector)
     companions = _with_calibration(companions, arguments, like)
     if with_stacks and arguments.mask:
-        companions = replace(companions, mask=read_mask(one_path(arguments.mask)))
+        companions = replace(companions, mask=read_mask(_mask_path(arguments.mask, stacks)))
     if "reference_lifetime" in changes and not companions.reference:
         raise InputError(
             "A reference lifetime was given without a reference.", "Name the dye's file.", asks=("reference",)
@@ -71,6 +71,15 @@ def project_from(arguments: Namespace, *, with_stacks: bool) -> Project:
         companions=companions,
         calibration=None if recalibrated or set(changes) & set(CALIBRATES_FROM) else saved.calibration,
     )
+
+
+def _mask_path(typed: str, stacks: tuple[Stack, ...]) -> Path:
+    """A name with {stem} is looked up beside the stack, as in a batch."""
+    if "{" not in typed or not stacks or (stack := stacks[0].path) is None:
+        return one_path(typed)
+    from ..batch.companions import Beside
+
+    return Beside(mask=typed).locate("mask", stack, stack.parent) or one_path(typed)
 
 
 def _settings(arguments: Namespace) -> dict[str, Any]:
@@ -98,12 +107,13 @@ def _with_background(
     return replace(companions, background=read_background(path, like) if path else None, background_path=path)
 
 
-def _own(arguments: Namespace, role: str) -> OwnChoice:
+def own_choice(arguments: Namespace, role: str) -> OwnChoice:
+    """The block and channel that were typed for the "irf" or the "reference"."""
     return OwnChoice(getattr(arguments, f"{role}_dataset"), getattr(arguments, f"{role}_channel"))
 
 
 def _asks_anew(arguments: Namespace, role: str) -> bool:
-    return getattr(arguments, role) is not None or _own(arguments, role) != OwnChoice()
+    return getattr(arguments, role) is not None or own_choice(arguments, role) != OwnChoice()
 
 
 def _with_calibration(companions: Companions, arguments: Namespace, like: Stack | Choices) -> Companions:
@@ -126,4 +136,4 @@ def _reference(arguments: Namespace, role: str, saved: Stack | None, like: Stack
     path = getattr(arguments, role) or (saved.path if saved else None)
     if path is None:
         raise InputError("A block or channel was chosen, but no file for it.", "Name the file.", asks=(role,))
-    return read_reference(one_path(path), role, like, _own(arguments, role))
+    return read_reference(one_path(path), role, like, own_choice(arguments, role))

@@ -12,7 +12,6 @@ from .failures import reading
 from .options import OPTIONS
 from .versioned import document, interpreting, is_ours, read_document, settings_from, write_document
 
-
 # Endings that name a format together with the suffix after them, as in cells.ome.tif.
 _INNER_SUFFIXES = (".ome",)
 _PRESET_NAME = re.compile(r"\w[\w .,()+-]{0,79}")

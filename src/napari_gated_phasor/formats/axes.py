@@ -93,7 +93,9 @@ def _chosen_axis(request: Request, axes: str) -> int | None:
 
 
 def _single_image(request: Request, image: Any, facts: Facts) -> SingleImage:
-    error = SingleImage(f"{request.name} is a single image, not a gated stack.", "Choose the whole stack or its folder.")
+    error = SingleImage(
+        f"{request.name} is a single image, not a gated stack.", "Choose the whole stack or its folder."
+    )
     if len(datasets := facts.contents.datasets) > 1:
         cause = f"Dataset {request.choices.dataset} of {request.name} is a single image, not a gated stack."
         error = SingleImage(cause, f"Choose another of its datasets {listed(datasets)}.", asks=("dataset",))

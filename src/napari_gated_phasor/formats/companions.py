@@ -24,6 +24,7 @@ _IRF_NAME = re.compile(r"(?<![a-z])(irf|prompt|lamp|scatter)", re.IGNORECASE)
 _MOST_COMPARED = 16
 # A block is the IRF of the others if their peaks are this many times as wide. Two detectors differ by less.
 _SHARPER = 1.5
+_WHITES = (255, 65_535)
 
 
 def read_reference(path: Path, role: str, like: Stack | Choices, own: OwnChoice | None = None) -> Stack:
@@ -144,7 +145,10 @@ def _images_like(request: Request, like: Stack | Choices) -> Stack:
 
 
 def read_mask(path: Path) -> np.ndarray:
-    """Objects as whole numbers (uint32), 0 outside: (y, x), or with the leading axes of a series."""
+    """Objects as whole numbers (uint32), 0 outside: (y, x), or with the leading axes of a series.
+
+    In a black and white image each patch is an object.
+    """
     path = absolute(path)
     if path.suffix.lower() == ".png" and path.is_file():
         from .folders.png import read_labels
@@ -163,4 +167,15 @@ def read_mask(path: Path) -> np.ndarray:
         raise InputError(f"The objects in {path.name} have numbers above 4 billion.", "Number them anew.")
     if values.max() <= 0:
         raise InputError(f"{path.name} is 0 everywhere, so it holds no object.", "Choose another mask.")
-    return np.maximum(values, 0).astype(np.uint32)
+    return _numbered(values) if _is_black_and_white(values) else np.maximum(values, 0).astype(np.uint32)
+
+
+def _is_black_and_white(values: np.ndarray) -> bool:
+    """As Fiji saves a thresholded image. Taken as labels, all its cells would be one object."""
+    return values.dtype == bool or (values.max() in _WHITES and bool(np.all((values == 0) | (values == values.max()))))
+
+
+def _numbered(values: np.ndarray) -> np.ndarray:
+    from skimage.measure import label
+
+    return label(values > 0).astype(np.uint32)

@@ -5,7 +5,16 @@ from pathlib import Path
 from ..documents.presets import settings_beside
 from .folders.names import gate_files, natural_key
 
-__all__ = ["READERS", "STACK_SUFFIXES", "gate_files", "is_gated", "is_stack_folder", "is_zarr", "natural_key"]
+__all__ = [
+    "READERS",
+    "STACK_SUFFIXES",
+    "gate_files",
+    "is_gated",
+    "is_single_image",
+    "is_stack_folder",
+    "is_zarr",
+    "natural_key",
+]
 
 _TIFF = (".tif", ".tiff", ".btf", ".tf8")
 _HDF5 = (".h5", ".hdf5")
@@ -41,6 +50,13 @@ def is_stack_folder(path: Path) -> bool:
     from .folders.gates import holds_gates
 
     return is_zarr(path) or holds_gates(path)
+
+
+def is_single_image(path: Path) -> bool:
+    """Whether a file is a PNG or a TIFF of one image, such as a mask or a preview. False if it cannot be read."""
+    from .tiff.opening import is_one_image
+
+    return path.suffix.lower() == ".png" or (path.suffix.lower() in _TIFF and bool(is_one_image(path)))
 
 
 def is_gated(path: Path) -> bool:

@@ -147,7 +147,9 @@ def _own_counts(
         whole = replace(from_file, data=whole.data, name=name, contents=contents, reopen=None, findings=())
     elif from_file and from_file.reordered:
         cause = f"{name} has been changed since it was read from {from_file.name}, whose gates are not stored in order."
-        whole = replace(whole, findings=(Finding(cause, Cure("Check the order of its gates, or open the file itself.")),))
+        whole = replace(
+            whole, findings=(Finding(cause, Cure("Check the order of its gates, or open the file itself.")),)
+        )
     whole = replace(whole, choices=replace(whole.choices, channel=choices.channel, sum_frames=choices.sum_frames))
     stack = chosen(request, whole)
     return LayerStack(stack, axis if stack.shape == whole.shape else None)

@@ -15,12 +15,12 @@ from ..errors import InputError
 from ..recording.choices import Choices, OwnChoice, Part
 from ..recording.stack import SYNC_RATE, Stack, with_fallback_timing
 from .channels import chosen
-from .kinds import READERS, is_zarr
+from .kinds import READERS, STACK_SUFFIXES, is_gated, is_zarr  # noqa: F401  GOING: two are only passed on
 from .request import Request
 
 # Formats that people do try, and where their decay can be had instead.
 _ADVICE = {
-    **dict.fromkeys((".lif", ".lof", ".xlef"), "In LAS X, export the raw FLIM data as PTU. A TIFF export loses the decay."),
+    **dict.fromkeys((".lif", ".lof", ".xlef"), "In LAS X, export the raw FLIM data as PTU; a TIFF loses the decay."),
     ".spc": "In SPCM, convert it to an SDT file.",
     **dict.fromkeys((".pt3", ".ht3"), "In SymPhoTime, convert it to PTU."),
     **dict.fromkeys((".xls", ".xlsx", ".ods"), "Save the sheet as CSV."),

@@ -36,3 +36,11 @@ def lazy_array(
     }
     chunks = (*((1,) * n for n in leading), tuple(p.stop - p.start for p in parts), *((n,) for n in image[1:]))
     return da.Array(tasks, name, chunks, dtype)
+
+
+def lazy_chunks(source: Any, chunks: tuple[int, ...] | str) -> Any:
+    """A dask array over anything with `shape`, `dtype`, `ndim` and slicing, which is asked for one chunk at a time."""
+    import dask.array as da
+
+    meta = np.empty((0,) * source.ndim, source.dtype)
+    return da.from_array(source, chunks=chunks, name=False, meta=meta, fancy=False)

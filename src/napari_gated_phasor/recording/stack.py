@@ -60,7 +60,9 @@ class Stack:
 
     def __post_init__(self) -> None:
         if self.data.dtype.kind not in "buif":
-            raise InputError(f"{self.name} holds {self.data.dtype} values. A stack holds counts: real numbers.", "Save the counts.")
+            raise InputError(
+                f"{self.name} holds {self.data.dtype} values. A stack holds counts: real numbers.", "Save the counts."
+            )
         if not self.shape or self.shape[0] < 2 or 0 in self.shape:
             raise InputError(
                 f"{self.name} has the shape {self.shape}. A stack needs two or more gates on its gate axis.",

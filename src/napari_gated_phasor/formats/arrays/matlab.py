@@ -111,4 +111,6 @@ def _delays(request: Request, variables: list[_Variable], gates: int) -> Delays 
         return None
     times = load(fitting[0].array(request)).ravel().astype(float)
     named = _TIME_NAME.fullmatch(fitting[0].name.rpartition(".")[2])
-    return column_delays(times, ns_per(named["unit"])) if named and np.isfinite(times).all() and is_axis(times) else None
+    return (
+        column_delays(times, ns_per(named["unit"])) if named and np.isfinite(times).all() and is_axis(times) else None
+    )

@@ -136,7 +136,9 @@ def _ome_zarr(request: Request, array: Any, image: _Image) -> tuple[Any, str, Fa
     entries = [entry if isinstance(entry, dict) else {"name": entry} for entry in entries]
     by_name = axis_letters([entry["name"] for entry in entries])
     by_type = axis_letters([_NGFF_TYPES.get(entry.get("type"), "") for entry in entries])
-    axes = "".join(name if name != "Q" or kind in by_name else kind for name, kind in zip(by_name, by_type, strict=True))
+    axes = "".join(
+        name if name != "Q" or kind in by_name else kind for name, kind in zip(by_name, by_type, strict=True)
+    )
     steps, delays, sizes = _steps(image, array.ndim), Delays(), {}
     for axis, (entry, step) in enumerate(zip(entries, steps, strict=True)):
         sizes[axes[axis]] = in_microns(step, entry.get("unit"))

@@ -15,7 +15,16 @@ from ...recording.stack import Stack
 from ..axes import as_stack
 from ..lazy import lazy_images
 from ..request import Facts, Request
-from ..tiff.opening import colour_error, count_pages, is_imagej_signed, is_whole, opened, signed, size_error
+from ..tiff.opening import (
+    colour_error,
+    count_pages,
+    is_imagej_signed,
+    is_one_image,
+    is_whole,
+    opened,
+    signed,
+    size_error,
+)
 from ..tiff.resolution import pixel_size
 from ..units import delays_from
 from . import png
@@ -50,10 +59,8 @@ def holds_gates(folder: Path) -> bool:
         return len(files) >= 2
     with suppress(InputError):
         files = main_series(files)[0]
-    for file in files:
-        with suppress(InputError), reading(file), opened(file) as image:
-            return len(image.pages) == 1 and image.series[0].ndim == 2
-    return False
+    verdicts = (is_one_image(file) for file in files)
+    return next((verdict for verdict in verdicts if verdict is not None), False)
 
 
 def states_gates(folder: Path) -> bool:

@@ -51,7 +51,9 @@ def natural_key(path: Path) -> list[int | str]:
 def main_series(files: Sequence[Path]) -> tuple[list[Path], list[Path]]:
     """The files that are named alike, in natural order, and the strays."""
     files = sorted(files, key=natural_key)
-    pattern = {file: re.sub(r"-?\d+(?:[.,]\d+)?", "#", (file.name if file.is_dir() else file.stem).lower()) for file in files}
+    pattern = {
+        file: re.sub(r"-?\d+(?:[.,]\d+)?", "#", (file.name if file.is_dir() else file.stem).lower()) for file in files
+    }
     (commonest, count), *others = Counter(pattern.values()).most_common()
     if count == 1:
         return files, []

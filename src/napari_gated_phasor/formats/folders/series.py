@@ -23,7 +23,10 @@ from .gates import holds_gates, read_gates
 from .names import gate_files, left_out, main_series, natural_key, visible
 
 # The word before a number says what it counts. Without one, it counts time.
-_COUNTS = {"Z": re.compile(r"(?<![a-z])(z|slice|plane|depth)[\W_]?$"), "C": re.compile(r"(?<![a-z])(c|ch|channel)[\W_]?$")}
+_COUNTS = {
+    "Z": re.compile(r"(?<![a-z])(z|slice|plane|depth)[\W_]?$"),
+    "C": re.compile(r"(?<![a-z])(ch|channel)[\W_]?$"),
+}
 # Stacks that had to be decoded are kept up to this size in all. The rest are read again when they are needed.
 _KEPT_BYTES = 200_000_000
 # A counted sync rate differs this much from file to file, and a stated time only by its rounding.
@@ -106,7 +109,9 @@ def _joined(request: Request, members: list[Path], layout: _Layout) -> Stack:
         stack = read_request(inner) if number else first
         _require_alike(request.path, stack, first)
         kept += stack.nbytes if isinstance(stack.data, np.ndarray) else 0
-        arrays.append(_read_again(inner, stack) if isinstance(stack.data, np.ndarray) and kept > _KEPT_BYTES else stack.data)
+        arrays.append(
+            _read_again(inner, stack) if isinstance(stack.data, np.ndarray) and kept > _KEPT_BYTES else stack.data
+        )
     data = np.stack(arrays, axis=1).reshape(first.gates, *layout.shape, *first.shape[1:])
     if first.ndim < 3:
         data = data.reshape(first.gates, *layout.shape, *first.plane_shape)

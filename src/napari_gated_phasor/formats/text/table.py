@@ -44,7 +44,9 @@ class Table:
 def parse_table(text: str, name: str, first_line: int = 1) -> Table:
     """The longest run of rows of numbers. `first_line` is the number that `text`'s first line has in its file."""
     lines = [line.strip(" ") for line in unicodedata.normalize("NFKC", text).translate(_SPELLINGS).split("\n")]
-    filled = [(n, line) for n, line in enumerate(lines, first_line) if line.strip('\t;,|" ') and not _REMARK.match(line)]
+    filled = [
+        (n, line) for n, line in enumerate(lines, first_line) if line.strip('\t;,|" ') and not _REMARK.match(line)
+    ]
     if len(filled) > MAX_GATES + _MOST_TITLE_LINES:
         require_within(name, "rows", len(filled), MAX_GATES)
     require_within(name, "characters in one line", max(map(len, lines)), MAX_TEXT_COLUMNS * _LONGEST_CELL)
@@ -187,5 +189,7 @@ def _marked_values(rows: list[Row], name: str) -> list[float]:
                 raise ValueError
             values.append(float(cell.replace(grouping, "").replace(point, ".")))
         except ValueError:
-            raise InputError(f"In line {number} of {name}, {cell[:_LONGEST_CELL]!r} is no number.", "Correct it.") from None
+            raise InputError(
+                f"In line {number} of {name}, {cell[:_LONGEST_CELL]!r} is no number.", "Correct it."
+            ) from None
     return values

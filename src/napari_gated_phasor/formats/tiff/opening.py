@@ -4,13 +4,14 @@ import logging
 import struct
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
 
+from ...documents.failures import reading
 from ...documents.limits import MAX_IMAGES, check_any_order, require_within
 from ...errors import InputError
 
@@ -59,16 +60,33 @@ def count_pages(path: Path, tiff: tifffile.TiffFile) -> int:
     return len(seen)
 
 
+def is_one_image(path: Path) -> bool | None:
+    """Whether a TIFF is one grey or colour picture, as opposed to a stack. None if it cannot be read."""
+    with suppress(InputError), reading(path), opened(path) as tiff:
+        if len(tiff.pages) > 1 or count_pages(path, tiff) > 1:
+            return False
+        page = tiff.pages.first
+        is_colour = page.photometric == tifffile.PHOTOMETRIC.RGB and page.axes.endswith("S")
+        # A large ImageJ stack has a single page, and says in its description how many images follow.
+        follow = not tiff.is_ome and tiff.series[0].size > page.size
+        return (page.ndim == 2 or is_colour) and not follow
+    return None
+
+
 def is_whole(page: Any) -> bool:
     """Whether all of a page's counts lie within its file."""
     if page is None or not page.dataoffsets or len(page.dataoffsets) != len(page.databytecounts):
         return False
-    return bool(any(page.dataoffsets) and np.add(page.dataoffsets, page.databytecounts).max() <= page.parent.filehandle.size)
+    return bool(
+        any(page.dataoffsets) and np.add(page.dataoffsets, page.databytecounts).max() <= page.parent.filehandle.size
+    )
 
 
 def is_imagej_signed(tiff: tifffile.TiffFile) -> bool:
     stated = tiff.imagej_metadata or {}
-    return tiff.pages.first.dtype == np.uint16 and all(stated.get(key) == value for key, value in _IMAGEJ_SIGNED.items())
+    return tiff.pages.first.dtype == np.uint16 and all(
+        stated.get(key) == value for key, value in _IMAGEJ_SIGNED.items()
+    )
 
 
 def signed(counts: Any) -> Any:

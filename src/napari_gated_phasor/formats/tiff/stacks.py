@@ -62,7 +62,9 @@ def _stack(request: Request, tiff: tifffile.TiffFile, ome: OmeXml | None) -> Sta
     if is_imagej_signed(tiff) and not request.choices.as_first_release:
         array = signed(array)
     size = facts.pixel_size or pixel_size(tiff)
-    return as_stack(request, array, axes, replace(facts, pixel_size=size, contents=replace(facts.contents, datasets=datasets)))
+    return as_stack(
+        request, array, axes, replace(facts, pixel_size=size, contents=replace(facts.contents, datasets=datasets))
+    )
 
 
 def _require_described_images(request: Request, tiff: tifffile.TiffFile, ome: OmeXml | None) -> None:
