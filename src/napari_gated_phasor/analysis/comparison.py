@@ -110,7 +110,11 @@ def control_first(conditions: Iterable[str]) -> list[str]:
     >>> control_first(["10 uM", "Control", "10 uM"])
     ['Control', '10 uM']
     """
-    return sorted(dict.fromkeys(conditions), key=lambda name: not _CONTROL.match(name))
+    return sorted(dict.fromkeys(conditions), key=lambda name: not is_control(name))
+
+
+def is_control(name: str) -> bool:
+    return bool(_CONTROL.match(name))
 
 
 def condition_colors(conditions: Iterable[str]) -> dict[str, str]:

@@ -58,17 +58,19 @@ def _names(plane: "Plane", kind: str, regions: Regions) -> list[tuple[str, str]]
 def _decay_columns(plane: "Plane", regions: Regions) -> Columns:
     """What each region's summed decay gives, and the spread of its pixels' lifetimes."""
     summed = plane.mapper.summed(plane.maps, regions.where, regions.first)
+    phasors = plane.region_phasors(regions.where, regions.first)
     low, middle, high = regions.quartiles(plane.maps.lifetime)
     return {
         "label": regions.labels,
         "pixels": regions.pixels,
         "photons": summed.intensity / plane.settings.gain,
-        "g": summed.phasor.real,
-        "s": summed.phasor.imag,
+        "g": phasors.real,
+        "s": phasors.imag,
         "lifetime_ns": summed.lifetime,
         "lifetime_sd_ns": summed.reading.sd,
         "median_ns": middle,
         "iqr_ns": high - low,
+        "lifetime_total_sd_ns": summed.reading.sd,
     }
 
 
@@ -90,6 +92,9 @@ def _place_columns(
 def _map_columns(plane: "Plane", regions: Regions) -> Columns:
     """The further maps, each read from the regions' summed decays."""
     columns = {}
+    for name, estimate in plane.region_estimates(regions.where, regions.first).items():
+        unit = "_ns" if name.endswith("_lifetime") else ""
+        columns |= {f"{name}{unit}": estimate.value, f"{name}_sd{unit}": estimate.sd}
     if plane.settings.maps:
         summed = replace(plane, maps=plane.mapper.summed(plane.maps, regions.where, regions.first))
         for name, (_, unit) in EXTRA_MAPS.items():

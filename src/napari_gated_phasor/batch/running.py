@@ -1,77 +1,41 @@
-"""One analysis over many files, on threads or on a dask cluster. A run can be killed and resumed."""
+"""One analysis over many stacks. A run can be killed and resumed."""
 
-import hashlib
-import json
-import shutil
-import time
-import uuid
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from contextlib import closing, suppress
+from collections.abc import Callable, Collection, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from threading import Event
-from typing import Any
 
-from ..analysis.pipeline import run
-from ..calibration.instrument_fit import loose_beyond
-from ..documents.atomic import STAGE_PREFIX, AlreadyExists, staged, staged_file
-from ..documents.calibration_file import calibration_to
-from ..documents.presets import settings_beside
-from ..documents.versioned import array_to, document, read_document, settings_to, write_document
+from ..analysis.comparison import Comparison
+from ..documents.atomic import require_writable
 from ..errors import InputError
-from ..exports.export import distinct_names, export, require_no_export
-from ..exports.tables import write_table
-from ..formats import arrays, folder
-from ..formats.gate_names import natural_key
-from ..formats.read import STACK_SUFFIXES, absolute, read_stack
-from ..pixels.work import THREADS, Cancelled, load, report, reporting_to
+from ..exports.portrait import NamedCloud, common_range
+from ..findings import Cure, Finding
+from ..formats.read import absolute
+from ..pixels.work import report
 from ..projects.project import Project
-from ..segmentation.regions import COLUMNS
+from . import sharing, summaries
+from .companions import Beside
+from .conditions import assign
+from .finding import Source, find_stacks, listed
+from .jobs import Job, Outcome, process, redraw
+from .receipts import Receipt
+from .request import Item, Request
+from .resuming import Earlier
+from .stamps import references_digest, request_digest
+from .workers import Finished, Tasks, workers_at
 
-_RECEIPT = "done.json"
-_CANDIDATES = 5
-
-
-@dataclass(frozen=True)
-class Outcome:
-    path: Path
-    status: str  # "done", "kept" from an earlier run, or "failed"
-    message: str = ""
-    rows: tuple[dict[str, Any], ...] = ()
+__all__ = ["Batch", "Outcome", "run_batch"]
 
 
 @dataclass(frozen=True, eq=False)
-class _Job:
-    path: Path
-    folder: Path
-    project: Project
-    reading: dict[str, Any]
-    figures: bool
-    analysis: str  # a digest of everything but the stack that decides the result
-
-
-def find_stacks(paths: Sequence[Path], output: Path | None = None) -> list[Path]:
-    """Files as given. A folder is a stack if it holds gate images, and else stands for the stacks in it."""
-    found: list[Path] = []
-    for path in map(absolute, paths):
-        if not path.is_dir() or _is_stack_folder(path):
-            found.append(path)
-            continue
-        inside = [p for p in sorted(path.iterdir(), key=natural_key) if not p.name.startswith(".") and p != output]
-        stacks = [p for p in inside if (_is_stack_folder(p) if p.is_dir() else p.suffix.lower() in STACK_SUFFIXES)]
-        if not stacks:
-            raise InputError(f"{path} holds no stacks.", "Choose the folder that holds the files or gate folders.")
-        found += stacks
-    return list(dict.fromkeys(found))
-
-
-def _is_stack_folder(path: Path) -> bool:
-    """An export's folder holds single images too, but no stack."""
-    if (path / "lifetime.ome.tif").exists():
-        return False
-    return arrays.is_zarr(path) or folder.holds_gates(path)
+class Batch:
+    outcomes: list[Outcome]
+    findings: list[Finding]  # about the run as a whole
+    comparisons: list[Comparison]
+    clouds: list[NamedCloud]
+    report: Path | None
+    lifetime_range: tuple[float, float]  # ns, of every picture
 
 
 def run_batch(
@@ -79,197 +43,178 @@ def run_batch(
     project: Project,
     output: Path,
     *,
+    beside: Beside | None = None,
+    conditions: Path | None = None,
+    auto: bool = False,
+    typed: Collection[str] = (),
     per_file: bool = False,
-    reading: dict[str, Any] | None = None,
     figures: bool = False,
     overwrite: bool = False,
     scheduler: str | None = None,
     workers: int | None = None,
     on_outcome: Callable[[Outcome, int, int], None] | None = None,
-) -> list[Outcome]:
-    """A folder per stack and summary.csv. With `per_file`, each stack is calibrated for itself."""
-    output, reading = absolute(output), reading or project.reading()
-    own = {stack.path for stack in project.companions.references}
-    stacks = [p for p in find_stacks(paths, output) if p not in own | {project.companions.background_path}]
-    project = replace(project, stacks=(), companions=replace(project.companions, mask=None))
-    if not stacks:
-        raise InputError("There is no stack here but the calibration's own.", "Choose the stacks to analyse.")
-    if per_file:
-        project = replace(project, companions=replace(project.companions, calibration=None))
-    else:
-        project = _with_one_calibration(project, stacks, reading)
-    analysis = _digest(project, reading, figures)
-    names = distinct_names([path.name for path in stacks])
-    jobs = [
-        _Job(path, output / name, project, reading, figures, analysis) for path, name in zip(stacks, names, strict=True)
-    ]
-    kept = [outcome for job in jobs if (outcome := _earlier(job, overwrite))]
-    with staged(output, overwrite=False):
-        pass  # a folder that cannot be written should stop the run now
-    outcomes: dict[Path, Outcome] = {}
+) -> Batch:
+    """A folder for each stack in `paths`, summary.csv, and where there are conditions their comparison.
 
-    def note(some: list[Outcome]) -> None:
-        for outcome in some:
-            outcomes[outcome.path] = outcome
-            if on_outcome:
-                on_outcome(outcome, len(outcomes), len(jobs))
-        report("Analysing the folder", len(outcomes) / len(jobs))
+    `conditions` is a table that takes the place of subfolders. `auto` finds cures once for all stacks, and leaves the
+    settings named in `typed`. With `per_file`, each stack is calibrated for itself.
+    """
+    output, beside = absolute(output), beside or Beside()
+    sources, findings = find_stacks(paths, output, beside, _companion_paths(project))
+    findings = [*project.findings, *_unused_mask(project, beside), *findings]
+    request = Request(_for_all(project, beside, per_file, auto), output, beside, per_file, figures, auto, tuple(typed))
+    run = _Run(request, sources, on_outcome)
+    added = {_source_of(receipt): receipt for receipt in run.earlier.of_other_folders()}
+    assignment = assign([*added, *sources], conditions)
+    names = [summaries.SUMMARY]
+    if any(assignment.order):
+        names.append(summaries.CONDITIONS)
+    if len(assignment.order) > 1 or figures:
+        names.append(summaries.REPORT)
+    require_writable(output)
+    summaries.require_room(output, names)
 
-    note(kept)
-    waiting = [job for job in jobs if job.path not in outcomes]
-    with closing(_on_cluster(waiting, scheduler) if scheduler else _on_threads(waiting, workers)) as finished:
-        for some in finished:
-            note(some)
-    ordered = [outcomes[job.path] for job in jobs]
-    rows = [
-        {"sample": o.path.name, "folder": job.folder.name, "error" if o.status == "failed" else "warnings": o.message}
-        | row
-        for job, o in zip(jobs, ordered, strict=True)
-        for row in o.rows or ({},)
-    ]
-    with staged_file(output / "summary.csv", overwrite=True) as summary:
-        write_table(summary, [*COLUMNS, "folder", "error", "warnings"], rows)
-    return ordered
+    waiting = run.sort_out(overwrite)
+    with workers_at(scheduler, workers) as spread:
+        run.analyse(waiting, spread)
+        outcomes = [run.outcomes[source] for source in sources]
+        everyone = [*(Outcome.kept(source, receipt) for source, receipt in added.items()), *outcomes]
+        receipts = [outcome.receipt for outcome in everyone if outcome.receipt]
+        portraits = [receipt.portrait for receipt in receipts if receipt.portrait]
+        scale = project.settings.lifetime_range or common_range(portraits) or (0.0, 1.0)
+        findings += [*run.remarks(), *assignment.findings, *_on_added(added, run.earlier.alike())]
+        findings += _redraw(receipts, scale, spread)
+
+    report("Comparing the conditions")
+    experiment = summaries.experiment_of(everyone, assignment, scale)
+    folders = run.earlier.folders | {source: receipt.folder for source, receipt in added.items()}
+    summaries.write_summaries(output, names, everyone, folders, assignment.places, experiment, findings)
+    written = output / summaries.REPORT if summaries.REPORT in names else None
+    return Batch(outcomes, findings, experiment.comparisons, experiment.clouds, written, scale)
 
 
-def _with_one_calibration(project: Project, stacks: Sequence[Path], reading: dict[str, Any]) -> Project:
-    """The saved one, or else that of the first stack which pins the pulse down. If none does, each has its own."""
-    calibration = project.companions.calibration or project.calibration
-    for path in () if calibration else stacks[:_CANDIDATES]:
-        with suppress(InputError):  # the stack's own job reports this
-            result = run(project.inputs(read_stack(path, **reading)), project.settings)
-            if not result.self_calibrated or result.uncertainties["offset"] < loose_beyond(result.geometry):
-                calibration = result.calibration
-                break
-    if calibration is None or (calibration.method == "typed" and calibration.reference is None):
-        return project
-    return replace(project, companions=replace(project.companions, calibration=calibration, irf=None, reference=None))
-
-
-def _stamp(path: Path | None) -> list[Any]:
-    """Changes when the file, or a file of the folder, does."""
-    files = [] if path is None else sorted(path.rglob("*")) if path.is_dir() else [path]
-    if path is not None:
-        files += [file for file in (settings_beside(path), path.parent / f"{path.name}.set") if file]
-    return [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
-
-
-def _hash(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
-
-
-def _digest(project: Project, reading: dict[str, Any], figures: bool) -> str:
+def _companion_paths(project: Project) -> list[Path]:
     given = project.companions
-    calibration, background = given.calibration, given.background
-    return _hash(
-        [
-            settings_to(project.settings),
-            project.timing,
-            calibration and calibration_to(calibration),
-            [_stamp(stack.path) for stack in given.references],
-            _stamp(given.background_path) or (background is not None and array_to(load(background))),
-            reading,
-            figures,
-        ]
-    )
+    return [path for path in (*(stack.path for stack in given.references), given.background_path) if path]
 
 
-def _earlier(job: _Job, overwrite: bool) -> Outcome | None:
-    """What an earlier run finished, if it still holds. Results of anything else are not replaced unasked."""
-    if not (job.folder / _RECEIPT).exists():
-        if not overwrite:
-            require_no_export(job.folder)
-        return None
-    receipt = read_document(job.folder / _RECEIPT, "batch receipt")
-    same_analysis, same_stack = (
-        receipt.get("analysis") == job.analysis,
-        receipt.get("stack") == _hash(_stamp(job.path)),
-    )
-    if receipt.get("files") is None or (overwrite and not (same_analysis and same_stack)):
-        return None
-    if not (same_analysis and same_stack):
-        changed = job.path.name + " has" if same_analysis else "The settings or the calibration have"
-        raise AlreadyExists(
-            f"{changed} changed since {job.folder} was written.",
-            "Choose another folder, or allow overwriting.",
-            asks=("overwrite",),
-        )
-    complete = all((job.folder / name).exists() for name in receipt["files"])
-    return Outcome(job.path, "kept", receipt["warnings"], tuple(receipt["rows"])) if complete else None
+def _unused_mask(project: Project, beside: Beside) -> list[Finding]:
+    if project.companions.mask is None or beside.mask:
+        return []
+    cause = "The mask of this analysis was made for one stack, so the batch does not use it."
+    return [Finding(cause, Cure("Give each stack its own, such as {stem}_mask.tif.", asks=("mask",)), topic="mask")]
 
 
-def _process(job: _Job) -> Outcome:
-    """Safe to repeat: the receipt lists files only once they are all in place."""
-    receipt = job.folder / _RECEIPT
-    try:
-        stamp = _hash(_stamp(job.path))
-        result = run(job.project.inputs(read_stack(job.path, **job.reading)), job.project.settings)
-        for leftover in job.folder.glob(STAGE_PREFIX + "*"):
-            shutil.rmtree(leftover, ignore_errors=True)
-        write_document(receipt, document("batch receipt", files=None), True)
-        rows, findings = export([result], job.folder, overwrite=True, figures=job.figures)
-        files = sorted(path.name for path in job.folder.iterdir() if not path.name.startswith("."))
-        rows = [{name: None if value != value else value for name, value in row.items()} for row in rows]
-        write_document(
-            receipt,
-            document(
-                "batch receipt",
-                analysis=job.analysis,
-                stack=stamp,
-                files=files,
-                rows=rows,
-                warnings=" ".join(map(str, findings)),
-            ),
-            True,
-        )
-    except Cancelled:
-        raise
-    except Exception as error:  # whatever one file does, the others go on
-        return Outcome(job.path, "failed", str(error.finding) if isinstance(error, InputError) else repr(error))
-    return Outcome(job.path, "done", " ".join(map(str, findings)), tuple(rows))
+def _for_all(project: Project, beside: Beside, per_file: bool, auto: bool) -> Project:
+    """Without what belongs to one stack, and with the saved calibration if that is to serve all."""
+    companions = replace(project.companions, mask=None)
+    if per_file or beside.irf or beside.reference:
+        companions = replace(companions, calibration=None)
+    elif companions.calibration is None and project.calibration is not None:
+        saved = project.calibration
+        # References that are not in a file can be told from others only by what they gave.
+        anew = auto and all(stack.path for stack in companions.references)
+        if not anew and (saved.method != "typed" or saved.reference is not None):
+            companions = replace(companions, calibration=saved, irf=None, reference=None)
+    return replace(project, stacks=(), companions=companions, calibration=None)
 
 
-def _on_threads(jobs: list[_Job], workers: int | None) -> Generator[list[Outcome], None, None]:
-    """Yields what has finished every moment, even nothing, so that the caller can cancel."""
-    stop = Event()
+class _Run:
+    """The stacks of one run, and what has become of them."""
 
-    def listen(*_: Any) -> None:
-        if stop.is_set():
-            raise Cancelled
+    def __init__(
+        self, request: Request, sources: Sequence[Source], on_outcome: Callable[[Outcome, int, int], None] | None
+    ) -> None:
+        self._request, self._sources, self._on_outcome = request, sources, on_outcome
+        self._job = partial(Job, request, request_digest(request), tuple({source.given: 0 for source in sources}))
+        self.earlier = Earlier(request, sources)
+        self.outcomes: dict[Source, Outcome] = {}
 
-    def work(job: _Job) -> Outcome:
-        with reporting_to(listen):
-            return _process(job)
+    def sort_out(self, overwrite: bool) -> list[Item]:
+        """Note the stacks that are finished or cannot be begun. Returns the others."""
+        settled, waiting = [], []
+        for source in self._sources:
+            try:
+                if source.trouble:
+                    raise InputError(source.trouble, "Check its permissions.")
+                item = Item.located(source, self.earlier.folders[source], self._request.beside)
+            except InputError as error:
+                settled.append(Outcome.failed(source, error))
+                continue
+            if receipt := self.earlier.kept(item, overwrite):
+                settled.append(Outcome.kept(source, receipt))
+            else:
+                waiting.append(item)
+        self._note(settled)
+        return waiting
 
-    pool = ThreadPoolExecutor(workers or min(THREADS, 2))
-    try:
-        pending = {pool.submit(work, job) for job in jobs}
-        while pending:
-            done, pending = wait(pending, timeout=0.2, return_when=FIRST_COMPLETED)
-            yield [future.result() for future in done]
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
+    def analyse(self, items: Sequence[Item], spread: Callable[[Tasks], Finished]) -> None:
+        plans = self._plans(items)
+        tasks = {item.source: partial(process, self._job(item, shared)) for item, shared in plans.items()}
+        with closing(spread(tasks)) as finished:
+            for some in finished:
+                self._note([Outcome.failed(key, v) if isinstance(v, InputError) else v for key, v in some.items()])
+
+    def remarks(self) -> list[Finding]:
+        """On what all stacks share."""
+        receipts = [outcome.receipt for outcome in self.outcomes.values() if outcome.receipt]
+        return [Finding(text) for text in dict.fromkeys(text for one in receipts for text in sharing.remarks_of(one))]
+
+    def _plans(self, items: Sequence[Item]) -> dict[Item, sharing.Shared]:
+        """What each stack shares with the others. One that was needed to find that out is finished on the way."""
+        request, alike = self._request, self.earlier.alike()
+        groups: dict[str, list[Item]] = {}
+        for item in items:
+            groups.setdefault("" if request.calibrates_each else references_digest(item), []).append(item)
+        others = sharing.inherited(request, alike[0]) if alike and items else None
+        surveys = request.project.settings.finds_components and others is None
+        plans = {}
+        for references, group in groups.items():
+            peers = [one for one in alike if one.first_release or references in ("", one.references)]
+            shared, begun = (sharing.inherited(request, peers[0]), None) if peers else sharing.settled(request, group, others)
+            others = others or shared
+            plans |= dict.fromkeys(group, shared)
+            if begun and not surveys:
+                self._note([process(self._job(begun.item, plans.pop(begun.item)), begun)])
+        return sharing.with_components(request, plans) if surveys and plans else plans
+
+    def _note(self, outcomes: Sequence[Outcome]) -> None:
+        for outcome in outcomes:
+            self.outcomes[outcome.source] = outcome
+            if self._on_outcome:
+                self._on_outcome(outcome, len(self.outcomes), len(self._sources))
+        report("Analysing the folder", len(self.outcomes) / len(self._sources))
 
 
-def _on_cluster(jobs: list[_Job], address: str) -> Generator[list[Outcome], None, None]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("A cluster needs dask.distributed.", 'Install the extra: pip install ".[cluster]"') from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(f"No dask scheduler answers at {address}.", "Start one, or check the address.") from None
-    with client:
-        # The scheduler hands a dead worker's job to another one.
-        pending = {client.submit(partial(_process, job), key=f"gated-phasor-{uuid.uuid4().hex}"): job for job in jobs}
-        while pending:
-            yield []
-            time.sleep(0.05)
-            for future in [future for future in pending if future.done()]:
-                job = pending.pop(future)
-                try:
-                    yield [future.result()]
-                except Exception as error:
-                    yield [Outcome(job.path, "failed", f"The cluster could not finish it: {error!r}")]
+def _source_of(receipt: Receipt) -> Source:
+    path = receipt.source or receipt.folder
+    given = next((folder for folder in receipt.given if path.is_relative_to(folder)), path.parent)
+    return Source(path, given, path.parent.relative_to(given).parts or (given.name,))
+
+
+def _on_added(added: dict[Source, Receipt], alike: Sequence[Receipt]) -> list[Finding]:
+    if not added:
+        return []
+    folders = listed(list(dict.fromkeys(source.given.name for source in added)))
+    cause = f"The tables also hold the {len(added)} stacks from {folders} that an earlier run put into this folder."
+    if any(receipt not in alike for receipt in added.values()):
+        cure = Cure("To compare them, analyse the folder that holds all conditions in one run.")
+        return [Finding(f"{cause} They were analysed with other settings or another calibration.", cure)]
+    return [Finding(cause)]
+
+
+def _redraw(
+    receipts: Sequence[Receipt], scale: tuple[float, float], spread: Callable[[Tasks], Finished]
+) -> list[Finding]:
+    """Every lifetime image on one scale, which is known only now."""
+    tasks = {
+        receipt: partial(redraw, receipt, scale)
+        for receipt in receipts
+        if receipt.portrait and "report.html" in (receipt.files or ()) and receipt.scale != scale
+    }
+    errors: list[InputError | None] = []
+    with closing(spread(tasks)) as finished:
+        for some in finished:
+            errors += some.values()
+            report("Drawing lifetime images", len(errors) / len(tasks))
+    return [error.about("Not drawn on the common scale").finding for error in errors if error]

@@ -2,34 +2,88 @@
 
 import sys
 from argparse import Namespace
+from dataclasses import replace
 
-from ..batch.running import Outcome, run_batch
+from ..batch.companions import Beside, is_pattern
+from ..batch.running import Batch, Outcome, run_batch
 from ..errors import InputError
+from ..exports.experiment import headline
 from ..formats.read import absolute
-from .arguments import project_from, reading
+from ..projects.project import Project
+from .arguments import own_choice, project_from, typed_settings
+from .wording import worded
+
+_BAR = 20  # characters
 
 
 def run_command(arguments: Namespace) -> int:
     if arguments.workers is not None and arguments.workers < 1:
-        raise InputError(f"The number of workers must be 1 or more, not {arguments.workers}.")
+        raise InputError(f"The number of workers cannot be {arguments.workers}.", "Give 1 or more.", asks=("workers",))
+    said: set[str] = set()
 
     def announce(outcome: Outcome, number: int, count: int) -> None:
-        bar = f"[{'#' * (20 * number // count):20}] {number}/{count} {outcome.path.name}: {outcome.status}"
-        print(bar, flush=True)
-        if outcome.message:
-            print(f"{outcome.path.name}: {outcome.message}", file=sys.stderr, flush=True)
+        print(f"[{'#' * (_BAR * number // count):{_BAR}}] {number}/{count} {outcome.name}: {outcome.status}", flush=True)
+        for text in map(worded, outcome.findings):
+            if text not in said or outcome.status == "failed":  # summary.csv has each stack's
+                print(f"{outcome.name}: {text}", file=sys.stderr, flush=True)
+            said.add(text)
 
-    project = project_from(arguments, with_stacks=False)
-    outcomes = run_batch(
+    beside = _beside(arguments)
+    project, typed = _project(arguments, beside)
+    options = ("conditions", "auto", "per_file", "figures", "overwrite", "scheduler", "workers")
+    batch = run_batch(
         arguments.stacks,
         project,
         arguments.output,
-        reading=project.reading(**reading(arguments)),
+        beside=beside,
+        typed=typed,
         on_outcome=announce,
-        **{name: getattr(arguments, name) for name in ("per_file", "figures", "overwrite", "scheduler", "workers")},
+        **{name: getattr(arguments, name) for name in options},
     )
-    failed = sum(outcome.status == "failed" for outcome in outcomes)
-    print(
-        f"{len(outcomes) - failed} of {len(outcomes)} stacks analysed; see {absolute(arguments.output) / 'summary.csv'}"
-    )
+    return tell(batch, arguments)
+
+
+def tell(batch: Batch, arguments: Namespace) -> int:
+    """Returns the exit status."""
+    for finding in batch.findings:
+        print(worded(finding), file=sys.stderr)
+    failed = sum(outcome.status == "failed" for outcome in batch.outcomes)
+    count = len(batch.outcomes)
+    print(f"{count - failed} of {count} stacks analysed; see {absolute(arguments.output) / 'summary.csv'}")
+    if batch.report:
+        print(f"{headline(batch.comparisons)} See {batch.report}")
     return 1 if failed else 0
+
+
+def _beside(arguments: Namespace) -> Beside:
+    """The names that stand for a file beside each stack. An IRF and a dye go together."""
+
+    def text(name: object) -> str | None:
+        return None if not name else str(name) if is_pattern(str(name)) else str(absolute(str(name)))
+
+    beside = Beside(mask=text(arguments.mask))
+    if arguments.background and arguments.background.strip("0123456789.,+-eE ") and is_pattern(arguments.background):
+        beside = replace(beside, background=arguments.background)
+    if not any(name and is_pattern(name) for name in (arguments.irf, arguments.reference)):
+        return beside
+    if arguments.calibration:
+        raise InputError("A saved calibration stands in for an IRF and a dye.", "Give one or the other.")
+    parts = {f"{role}_part": own_choice(arguments, role) for role in ("irf", "reference")}
+    return replace(beside, irf=text(arguments.irf), reference=text(arguments.reference), **parts)
+
+
+def _project(arguments: Namespace, beside: Beside) -> tuple[Project, list[str]]:
+    """The analysis without the files that are looked up for each stack, and the names of the typed settings."""
+    flags = Namespace(**vars(arguments) | ({"background": "0"} if beside.background else {}))
+    typed = typed_settings(flags)
+    if not beside.irf and not beside.reference:
+        return project_from(flags, with_stacks=False), list(typed)
+    for role in ("irf", "reference"):
+        vars(flags).update(dict.fromkeys((role, f"{role}_dataset", f"{role}_channel")))
+    if beside.reference:
+        flags.reference_lifetime = None
+    project = project_from(flags, with_stacks=False)
+    lifetime = typed.get("reference_lifetime", project.settings.reference_lifetime)
+    settings = replace(project.settings, reference_lifetime=lifetime)
+    companions = replace(project.companions, irf=None, reference=None)
+    return replace(project, settings=settings, companions=companions), list(typed)

@@ -8,12 +8,20 @@ from .flags import add_analysis, add_output
 
 
 def add_batch(batch: Any) -> None:
-    batch.add_argument("stacks", type=Path, nargs="+", help="files, gate folders, or folders that hold those")
+    batch.add_argument("stacks", type=Path, nargs="+", help="files, gate folders, or folders that hold those; subfolders are conditions")
     add_output(batch, required=True)
     batch.add_argument(
-        "--figures", action=argparse.BooleanOptionalAction, default=False, help="draw figures and reports"
+        "--figures", action=argparse.BooleanOptionalAction, default=False, help="draw figures and a report for each stack"
+    )
+    batch.add_argument(
+        "--conditions", type=Path, metavar="FILE", help="a CSV table with the columns file, condition, replicate, well"
     )
     batch.add_argument("--per-file", action="store_true", help="calibrate each stack for itself, not all alike")
     batch.add_argument("--workers", type=int, metavar="N", help="stacks analysed at a time on this computer")
     batch.add_argument("--scheduler", metavar="ADDRESS", help="a dask scheduler whose workers see the same files")
     add_analysis(batch)
+    batch.epilog = (
+        "--mask, --irf, --reference and --background may name a file beside each stack or in each folder, such as "
+        '--mask "{stem}_mask.tif" or --irf irf.tif. {stem} is the stack\'s name without its ending, and {folder} '
+        "its folder's."
+    )

@@ -28,7 +28,8 @@ def save_designs(path: Path, designs: Sequence[Design], overwrite: bool = False)
         if path.suffix.lower() == ".csv":
             write_table(temporary, COLUMNS, design_rows(designs))
             return
-        from . import figures
+        from .figures.design import design_figure
+        from .figures.sheet import drawing, save
 
-        with figures.drawing():
-            figures.design_figure(designs).savefig(temporary, dpi=150)
+        with drawing():
+            save(design_figure(designs), temporary, dpi=200)

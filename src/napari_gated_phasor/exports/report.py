@@ -1,65 +1,99 @@
-"""A report in one HTML file."""
+"""The figures of one sample, and its report in one HTML file."""
 
-import base64
-from collections.abc import Iterable, Sequence
-from html import escape
+import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
+from ..analysis import scene
 from ..analysis.result import Result
-from ..analysis.summary import describe_timing
-from ..calibration.calibration import METHODS
+from ..findings import Finding
 from ..model.locus import CASES
-from ..segmentation.regions import COLUMNS, cell_text
-from ..version import __version__
+from ..segmentation.regions import Row, cell_text, columns_of
+from . import page
+from .maps import OTHER_PROGRAMS
+from .methods import methods_paragraph
+from .portrait import Picture
 
-MAX_ROWS = 500
-_STYLE = (
-    "body{font:15px/1.5 sans-serif;max-width:62em;margin:2em auto;padding:0 1em;color:#222}"
-    "img{max-width:100%}.half img{max-width:49%;vertical-align:top}table{border-collapse:collapse;font-size:13px}"
-    "td,th{padding:2px 8px;border-bottom:1px solid #ddd;text-align:left}"
-)
-
-
-def methods_paragraph(result: Result) -> str:
-    calibration, sampling = result.calibration, result.sampling
-    timing = "; ".join(f"{name} {value}" for name, value in describe_timing(calibration, result.origins).items())
-    dye = f" The reference was a dye of {calibration.dye.lifetime:g} ns." if calibration.dye else ""
-    frequencies = ", ".join(f"{frequency:.5g}" for frequency in sampling.frequencies)
-    return (
-        f"Lifetime data of {result.stack.gates} gates ({timing}) were analysed with napari-gated-phasor "
-        f"{__version__}. Corrections: {'; '.join(result.corrections) or 'none'}. Discrete phasors were computed at "
-        f"{frequencies} MHz. The single-exponential phasor locus of this acquisition (X. Michalet, AIP Advances 11, "
-        f"035331, 2021) was computed from {METHODS[calibration.method]}.{dye}"
-        f"{' Each pixel was calibrated separately.' * bool(calibration.pixels)} Each pixel's lifetime is the one "
-        "whose point on that locus best explains its phasor, with distances weighted by shot noise; where a decay is "
-        "no single exponential, it is an apparent lifetime. Standard deviations are those of shot noise at a gain of "
-        f"{result.settings.gain:g} counts per photon, and do not include errors of calibration."
-    )
+_LIFETIME_IMAGE = "Lifetime image"
+_NOT_SHOWN = ("sample", "color", "kind", "x_px", "y_px", "x_um", "y_um")
+_SCREEN_DPI = 150
 
 
-def _image(path: Path, description: str) -> str:
-    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}">'
-
-
-def _row(tag: str, cells: Iterable[str]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-
-def write_report(folder: Path, result: Result, rows: Sequence[dict[str, Any]], notes: Sequence[str]) -> None:
-    """From the figures that are in `folder` already."""
-    columns = [name for name in COLUMNS if name not in ("sample", "color", "kind")]
+def write_report(
+    folder: Path,
+    result: Result,
+    points: scene.Cloud,
+    rows: Sequence[Row],
+    findings: Sequence[Finding],
+    limits: tuple[float, float] | None,
+) -> None:
+    """Results first, then remarks, the check and the methods. Without `limits` (ns), the lifetime image is left out."""
+    _draw(folder, result, points, limits)
+    pictures = {"lifetime.png": _LIFETIME_IMAGE, "phasor.png": "Phasor plot"}
+    further = {"segmentation.png": "Segmentation", "components.png": "The summed decay and its components"}
+    pictures |= {name: description for name, description in further.items() if (folder / name).exists()}
+    columns = {name: heading for name, heading in columns_of(rows).items() if name not in _NOT_SHOWN}
+    if not any(row["plane"] for row in rows):
+        del columns["plane"]
+    pointer, remarks = page.remarks([str(finding) for finding in findings if finding.topic != OTHER_PROGRAMS])
     parts = [
-        f'<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>{escape(result.stack.name)}</title>',
-        f"<style>{_STYLE}</style><h1>{escape(result.stack.name)}</h1>",
-        f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>",
-        f'<p class="half">{_image(folder / "lifetime.png", "Lifetime image")}',
-        f"{_image(folder / 'phasor.png', 'Phasor plot')}</p><p>{CASES[result.locus.case()]}</p>",
-        f"<h2>Regions</h2><table>{_row('th', (COLUMNS[name] for name in columns))}",
-        *(_row("td", (cell_text(row[name]) for name in columns)) for row in rows[:MAX_ROWS]),
-        "</table>" + f"<p>The first {MAX_ROWS} rows; table.csv has all.</p>" * (len(rows) > MAX_ROWS),
-        f"<h2>Calibration check</h2><p>{escape(result.check().verdict)}</p>",
-        _image(folder / "calibration-check.png", "Calibration check"),
-        f"<h2>Methods</h2><p>{escape(methods_paragraph(result))}</p></html>",
+        page.paragraph(_headline(result, rows), "lead"),
+        pointer,
+        page.images(page.image(folder / name, description) for name, description in pictures.items()),
+        page.paragraph(
+            "The SEPL is the curve on which single exponentials lie with these gates; its numbers are lifetimes. "
+            + CASES[result.plot_locus.case()]
+        ),
+        page.heading("Regions"),
+        page.table(columns.values(), [[cell_text(row.get(name)) for name in columns] for row in rows], "table.csv"),
+        remarks,
+        page.heading("Calibration check"),
+        page.paragraph(result.check().verdict),
+        page.images([page.image(folder / "calibration-check.png", "Calibration check")], "wide"),
+        page.heading("Methods"),
+        page.paragraph(methods_paragraph(result)),
+        *(page.paragraph(str(finding)) for finding in findings if finding.topic == OTHER_PROGRAMS),
     ]
-    (folder / "report.html").write_text("\n".join(parts), encoding="utf-8")
+    page.write_page(folder / "report.html", result.stack.name, parts)
+
+
+def _headline(result: Result, rows: Sequence[Row]) -> str:
+    plane = " ".join(map(str, result.typical_index))
+    row = next((row for row in rows if row["kind"] == "all" and row["plane"] == plane), None)
+    if row is None:
+        return "No pixel has a lifetime."
+    where = f" of slice {plane}" if plane else ""
+    text = (
+        f"The summed decay of {row['pixels']:,} pixels{where} has a lifetime of {cell_text(row['lifetime_ns'])} "
+        f"± {row['lifetime_total_sd_ns']:.2g} ns. The pixels' median is {cell_text(row['median_ns'])} ns, with an "
+        f"interquartile range of {cell_text(row['iqr_ns'])} ns."
+    )
+    return text if result.component_fit is None else f"{text} {result.component_fit}"
+
+
+def _draw(folder: Path, result: Result, points: scene.Cloud, limits: tuple[float, float] | None) -> None:
+    from .figures import decays, images, phasor
+    from .figures.sheet import drawing, save
+
+    picture, fit = Picture.of(result), result.component_fit
+    with drawing():
+        save(phasor.phasor_figure(result, points), *(folder / f"phasor.{kind}" for kind in ("png", "svg", "pdf")))
+        save(decays.check_figure(result), folder / "calibration-check.png", dpi=_SCREEN_DPI)
+        if limits:
+            save(images.lifetime_figure(picture, limits), folder / "lifetime.png")
+        if result.settings.selections or result.mask is not None:
+            save(images.segmentation_figure(result.typical_plane(), picture), folder / "segmentation.png")
+        if fit is not None and fit.decays:
+            lifetimes = " + ".join(f"{lifetime:.3g}" for lifetime in fit.lifetimes)
+            save(decays.components_figure(fit.decays[0], f"{lifetimes} ns"), folder / "components.png")
+
+
+def put_lifetime_image(folder: Path, report: str, picture: Picture, limits: tuple[float, float]) -> None:
+    """Write lifetime.png, and the given report with that in place of its own."""
+    from .figures.images import lifetime_figure
+    from .figures.sheet import drawing, save
+
+    with drawing():
+        save(lifetime_figure(picture, limits), folder / "lifetime.png")
+    tag = page.image(folder / "lifetime.png", _LIFETIME_IMAGE)
+    (folder / "report.html").write_text(re.sub(f'<img alt="{_LIFETIME_IMAGE}"[^>]*>', tag, report), encoding="utf-8")

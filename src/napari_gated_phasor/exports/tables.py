@@ -11,7 +11,8 @@ from typing import Any
 def cell(value: Any) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe. NaN is empty."""
     if isinstance(value, str):
-        return "'" * (value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))) + value
+        formula = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+        return f"'{value}" if formula else value
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.8g}"
     return "" if value is None else str(value)

@@ -86,15 +86,3 @@ def cell_text(value: Any) -> str:
     if 1e3 <= abs(value) < 1e6:
         return f"{value:.0f}"
     return f"{value:.4g}" if 1 <= abs(value) < 1e3 else f"{value:.3g}"
-
-
-def region_rows(labels: np.ndarray, maps: Any, mapper: Any) -> Iterable[Row]:
-    """Until Plane.rows calls analysis.table."""
-    regions = Regions.of(labels, np.isfinite(maps.unsmoothed.harmonics[0]))
-    if regions.labels.size == 0:
-        return []
-    summed, (low, middle, high) = mapper.summed(maps, regions.where, regions.first), regions.quartiles(maps.lifetime)
-    values = (regions.labels, regions.pixels, summed.intensity / mapper.noise.gain, summed.phasor.real)
-    values += (summed.phasor.imag, summed.lifetime, summed.reading.sd, middle, high - low)  # type: ignore[assignment]
-    names = ["label", *list(COLUMNS)[6:]]
-    return [dict(zip(names, row, strict=True)) for row in zip(*(v.tolist() for v in values), strict=True)]

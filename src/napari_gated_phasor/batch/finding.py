@@ -1,0 +1,192 @@
+"""The stacks in the files and folders that a batch is given."""
+
+import filecmp
+import glob
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ..errors import InputError
+from ..exports.earlier import is_export_name
+from ..exports.names import stem_of
+from ..findings import Cure, Finding
+from ..formats.kinds import STACK_SUFFIXES, is_single_image, is_stack_folder, natural_key
+from ..formats.read import absolute
+from .companions import Beside, matches
+
+_IMAGES = (".tif", ".tiff", ".png")
+_CLUTTER = re.compile(r"[.$~].*|__MACOSX|@eaDir|System Volume Information|lost\+found|Thumbs\.db|desktop\.ini", re.I)
+_COMPANION_WORD = re.compile(r"(?<![a-z0-9])(irf|masks?)(?![a-z0-9])", re.I)
+# "dark_1" could be a condition's first field, so these count only as a whole name.
+_COMPANION_NAME = re.compile(r"irfs?|masks?|dark[ _-]?(frames?)?|background", re.I)
+_COMPANION_FOLDER = re.compile(r"irfs?|masks?|dark[ _-]?frames", re.I)
+_MOST_OPENED = 12  # images of a folder, to see whether they are gates
+# A stack may have a mask and a preview beside it. More single images than that, and they are gates.
+_IMAGES_PER_STACK = 2
+_MOST_NAMED = 4
+
+
+@dataclass(frozen=True)
+class Source:
+    """A stack to analyse."""
+
+    path: Path
+    given: Path  # the folder that was named, or the named file's
+    parents: tuple[str, ...] = ()  # the folders that tell it from the run's other stacks
+    named: bool = False  # itself, and not by its folder
+    trouble: str = ""  # why it cannot be looked into
+
+    @property
+    def name(self) -> str:
+        return "/".join((*self.parents, self.path.name))
+
+    @property
+    def top(self) -> Path:
+        """The highest folder in which its IRF, dye or background is looked for."""
+        return self.path.parents[len(self.parents)]
+
+
+def is_clutter(path: Path) -> bool:
+    """What file managers and operating systems leave in folders."""
+    return bool(_CLUTTER.fullmatch(path.name))
+
+
+def find_stacks(
+    paths: Sequence[Path], output: Path, beside: Beside, companions: Sequence[Path]
+) -> tuple[list[Source], list[Finding]]:
+    """Files as given, and the stacks in folders and their subfolders. The run's own `companions` are left out."""
+    search, found = _Search(output, beside, companions), dict[Path, Source]()
+    for path in (match for given in paths for match in _expanded(given)):
+        inside = search.given(path)
+        found = found | {source.path: source for source in inside if source.path not in found}
+    sources = _with_parents(list(found.values()))
+    serving = {
+        match
+        for source in sources
+        for pattern in beside.patterns.values()
+        for match in matches(pattern, source.path, source.top)
+        if match != source.path
+    }
+    sources = _with_parents([source for source in sources if source.path not in serving])
+    if not sources:
+        raise InputError("There is no stack here but references and masks.", "Choose the stacks to analyse.")
+    return sources, search.findings()
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def _expanded(given: Path) -> list[Path]:
+    """Windows hands `*.tif` on as it was typed."""
+    path = absolute(given)
+    if os.path.lexists(path) or not {"*", "?"} & set(str(given)):
+        return [path]
+    found = glob.glob(str(path).replace("[", "[[]"), recursive=True)  # noqa: PTH207  Path.glob takes no absolute pattern
+    if not found:
+        raise InputError(f"No file fits {given}.", "Check the folder and the ending.")
+    return sorted(map(Path, found), key=lambda path: (path.parent, natural_key(path)))
+
+
+def _with_parents(sources: list[Source]) -> list[Source]:
+    """One folder's subfolders tell its stacks apart. Several folders do so by their names, or else by their paths."""
+    given = list(dict.fromkeys(source.given for source in sources))
+    bases = {folder: folder if len(given) == 1 else folder.parent for folder in given}
+    if len({folder.name for folder in given}) < len(given):
+        bases = {folder: Path(folder.anchor) for folder in given}
+        with suppress(ValueError):  # on different drives
+            bases = dict.fromkeys(given, Path(os.path.commonpath(given)))
+    return [replace(source, parents=source.path.parent.relative_to(bases[source.given]).parts) for source in sources]
+
+
+@dataclass
+class _Search:
+    output: Path
+    beside: Beside
+    companions: Sequence[Path]
+    _by_name: list[Path] = field(default_factory=list)  # left out for their names alone
+    _visited: set[str] = field(default_factory=set)
+
+    def given(self, path: Path) -> list[Source]:
+        if self._is_companion(path) or (is_clutter(path) and os.path.isfile(path)):  # noqa: PTH113
+            return []
+        try:
+            if not path.is_dir() or self._is_stack(path, self._entries(path)):
+                return [Source(path, path.parent, named=True)]
+            repeated = os.path.realpath(path) in self._visited
+            sources = list(self._inside(path, path))
+        except OSError as error:
+            return [Source(path, path.parent, named=True, trouble=_unreadable(path, error))]
+        if not sources and not repeated and not _COMPANION_FOLDER.fullmatch(path.name):
+            raise InputError(f"{path} holds no stacks.", "Choose the folder that holds the files or gate folders.")
+        return sources
+
+    def findings(self) -> list[Finding]:
+        if not self._by_name:
+            return []
+        cause = f"Left out, as named like an IRF, a dark frame or a mask: {listed([p.name for p in self._by_name])}."
+        return [Finding(cause, Cure("If one is a specimen, rename it."), topic="left out")]
+
+    def _inside(self, folder: Path, given: Path) -> Iterator[Source]:
+        if (real := os.path.realpath(folder)) in self._visited:
+            return  # a link that leads back
+        self._visited.add(real)
+        for path in self._entries(folder):
+            try:
+                yield from self._sources(path, given)
+            except OSError as error:
+                yield Source(path, given, trouble=_unreadable(path, error))
+
+    def _sources(self, path: Path, given: Path) -> Iterator[Source]:
+        is_folder = path.is_dir()
+        if not is_folder and path.suffix.lower() not in STACK_SUFFIXES:
+            return
+        if is_folder and not self._is_stack(path, self._entries(path)):
+            if _COMPANION_FOLDER.fullmatch(path.name):
+                self._by_name += [path] if self._entries(path) else []
+            else:
+                yield from self._inside(path, given)
+        elif _named_like_companion(path):
+            self._by_name.append(path)
+        else:
+            yield Source(path, given)
+
+    def _entries(self, folder: Path) -> list[Path]:
+        """Without clutter, results, and what the run uses otherwise."""
+        paths = sorted(folder.iterdir(), key=natural_key)
+        names = {path.name for path in paths}
+        if names & {"lifetime.ome.tif", "table.csv", "summary.csv", "done.json"}:
+            paths = [path for path in paths if not is_export_name(path.name)]
+        return [path for path in paths if not is_clutter(path) and path != self.output and not self._is_companion(path)]
+
+    def _is_companion(self, path: Path) -> bool:
+        return self.beside.names(path) or any(path == own or same_content(path, own) for own in self.companions)
+
+    def _is_stack(self, folder: Path, entries: list[Path]) -> bool:
+        """A zarr, or a folder of gate images."""
+        images = [path for path in entries if path.suffix.lower() in _IMAGES]
+        if not images:
+            return not any(path.suffix.lower() in _IMAGES for path in folder.iterdir()) and is_stack_folder(folder)
+        others = sum(path.suffix.lower() in STACK_SUFFIXES or path.is_dir() for path in set(entries) - set(images))
+        opened = images[:: -(-len(images) // _MOST_OPENED)]
+        single = len(images) * sum(map(is_single_image, opened)) / len(opened)
+        return single >= 2 and single > _IMAGES_PER_STACK * (others + len(images) - single)
+
+
+def same_content(one: Path, other: Path) -> bool:
+    with suppress(OSError):
+        return filecmp.cmp(one, other, shallow=False)
+    return False
+
+
+def _named_like_companion(path: Path) -> bool:
+    stem = stem_of(path.name)
+    return bool(_COMPANION_WORD.search(stem) or _COMPANION_NAME.fullmatch(stem))
+
+
+def _unreadable(path: Path, error: OSError) -> str:
+    return f"{path} cannot be read ({error.strerror or error})."

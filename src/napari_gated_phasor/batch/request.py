@@ -1,0 +1,65 @@
+"""What a batch is asked to do, and the inputs that follow from it for each stack."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..calibration.calibration import Calibration
+from ..calibration.inputs import Inputs
+from ..formats.companions import read_background, read_mask, read_reference
+from ..formats.read import read_chosen
+from ..projects.project import Project
+from ..recording.choices import Choices
+from .companions import Beside
+from .finding import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    project: Project  # without stacks or a mask
+    output: Path
+    beside: Beside
+    per_file: bool
+    figures: bool
+    auto: bool
+    typed: tuple[str, ...]  # settings that `auto` leaves as they are
+
+    @property
+    def calibrates_each(self) -> bool:
+        return self.per_file or any("{stem}" in (name or "") for name in (self.beside.irf, self.beside.reference))
+
+
+@dataclass(frozen=True)
+class Item:
+    """A stack with the files that were found beside it, and the folder for its results."""
+
+    source: Source
+    folder: Path
+    mask: Path | None = None
+    irf: Path | None = None
+    reference: Path | None = None
+    background: Path | None = None
+
+    @classmethod
+    def located(cls, source: Source, folder: Path, beside: Beside) -> "Item":
+        return cls(source, folder, **{role: beside.locate(role, source.path, source.top) for role in beside.patterns})
+
+    def inputs(self, request: Request, choices: Choices, calibration: Calibration | None) -> Inputs:
+        """Reads the files. A `calibration` stands in for the IRF and the dye."""
+        stack = read_chosen(self.source.path, choices, small_in_memory=True)
+        inputs, beside = request.project.inputs(stack), request.beside
+        if self.mask:
+            inputs = replace(inputs, mask=read_mask(self.mask))
+        if self.background:
+            background = read_background(self.background, stack)
+            inputs = replace(inputs, background=background, background_path=self.background)
+        if calibration is not None:
+            return calibrated(inputs, calibration)
+        if self.irf:
+            inputs = replace(inputs, irf=read_reference(self.irf, "irf", stack, beside.irf_part))
+        if self.reference:
+            inputs = replace(inputs, reference=read_reference(self.reference, "reference", stack, beside.reference_part))
+        return inputs
+
+
+def calibrated(inputs: Inputs, calibration: Calibration) -> Inputs:
+    return replace(inputs, calibration=calibration, irf=None, reference=None)

@@ -1,0 +1,93 @@
+"""What a batch writes about all its stacks: summary.csv, conditions.csv and the report."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from ..analysis.comparison import Field
+from ..documents.atomic import staged
+from ..documents.versioned import document, write_document
+from ..exports.earlier import earlier_export, is_export_name, listing, read_record, require_only_ours, unchanged
+from ..exports.experiment import Experiment, Member, write_comparison, write_conditions
+from ..exports.tables import write_table
+from ..findings import Finding
+from ..segmentation.regions import COLUMNS, Row, columns_of
+from .conditions import Assignment, Place
+from .finding import Source, listed
+from .jobs import Outcome
+
+SUMMARY, CONDITIONS, REPORT = "summary.csv", "conditions.csv", "report.html"
+_RECORD, _KIND = "batch-record.json", "batch record"
+
+
+def experiment_of(outcomes: Sequence[Outcome], assignment: Assignment, scale: tuple[float, float]) -> Experiment:
+    """The stacks that have results and a condition, in the order of the conditions."""
+    members = []
+    for outcome in outcomes:
+        place, receipt = assignment.places[outcome.source], outcome.receipt
+        if receipt is not None and place.condition in assignment.order:
+            axes = receipt.portrait.axes if receipt.portrait else ""
+            members.append(Member(Field(outcome.name, receipt.rows, *place, axes), receipt.folder, receipt.portrait))
+    return Experiment(sorted(members, key=lambda member: assignment.order.index(member.field.condition)), scale)
+
+
+def require_room(output: Path, names: Sequence[str]) -> None:
+    require_only_ours([output / name for name in (*names, _RECORD)], _earlier(output))
+
+
+def write_summaries(
+    output: Path,
+    names: Sequence[str],
+    outcomes: Sequence[Outcome],
+    folders: Mapping[Source, Path],
+    places: Mapping[Source, Place],
+    experiment: Experiment,
+    findings: Sequence[Finding],
+) -> None:
+    """Those of the three files that are in `names`, together or not at all."""
+
+    def make_room(paths: list[Path]) -> list[Path]:
+        require_only_ours(paths, earlier := _earlier(output))
+        return earlier
+
+    rows = [
+        {"sample": outcome.path.name, "folder": folders[outcome.source].relative_to(output).as_posix()}
+        | {"error" if outcome.status == "failed" else "warnings": outcome.message}
+        | places[outcome.source]._asdict()
+        | row
+        for outcome in outcomes
+        for row in outcome.rows or (Row(),)
+    ]
+    columns = dict.fromkeys([*COLUMNS, "folder", "error", "warnings", *Place._fields]) | columns_of(rows)
+    with staged(output, make_room) as stage:
+        write_table(stage / SUMMARY, list(columns), rows)
+        if CONDITIONS in names:
+            write_conditions(stage / CONDITIONS, experiment.comparisons)
+        if REPORT in names:
+            write_comparison(stage, experiment, [*findings, *_of_the_stacks(outcomes)], "conditions-phasor")
+        write_document(stage / _RECORD, document(_KIND, files=listing(stage)), overwrite=False)
+
+
+def _of_the_stacks(outcomes: Sequence[Outcome]) -> list[Finding]:
+    """Each stack's warnings or error, once for all stacks that have the same."""
+    names: dict[tuple[bool, str], list[str]] = {}
+    for outcome in outcomes:
+        if outcome.message:
+            names.setdefault((outcome.status == "failed", outcome.message), []).append(outcome.name)
+    return [
+        Finding(f"{listed(some)}{' (left out)' if failed else ''}: {message}")
+        for (failed, message), some in sorted(names.items(), key=lambda pair: not pair[0][0])
+    ]
+
+
+def _earlier(output: Path) -> list[Path]:
+    """What an earlier batch wrote here, and nobody has edited."""
+    if not os.path.isdir(output):  # noqa: PTH112  Path.is_dir raises where the parent may not be read
+        return []
+    files = read_record(output / _RECORD, _KIND).get("files")
+    if isinstance(files, dict):
+        return [*unchanged(output, files, files), output / _RECORD]
+    names = [path.name for path in output.glob("conditions*") if is_export_name(path.name)]
+    found = unchanged(output, [SUMMARY, CONDITIONS, REPORT, *names], None)
+    exported = earlier_export(output) if (output / "settings.json").exists() else []
+    return [path for path in found if path not in exported]

@@ -1,0 +1,193 @@
+"""Several stacks compared: conditions.csv, the figures, and one report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+from ..analysis.comparison import CONFIDENCE, Comparison, Field, Group, Interval, compare, condition_colors
+from ..findings import Finding
+from ..segmentation.regions import Row, cell_text
+from . import page
+from .maps import OTHER_PROGRAMS
+from .portrait import NamedCloud, Portrait, named_clouds
+from .tables import write_table
+
+_VECTOR_AND_PNG = ("png", "svg", "pdf")
+_MOST_PLOTS = 12  # of comparisons; conditions.csv has them all
+_GALLERY_COLUMNS, _GALLERY_ROWS = 4, 12
+_GALLERY_DPI = 200
+_AVERAGED = {
+    "field": "Cells were averaged within each field.",
+    "well": "Cells were averaged within each field, and fields within each well.",
+    "replicate": "Cells were averaged within each field, fields within each well, and those within each replicate.",
+}
+
+
+class Member(NamedTuple):
+    field: Field
+    folder: Path  # of its export
+    portrait: Portrait | None  # release 0.1 kept none
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    members: Sequence[Member]  # the first one's condition is the one that the others are compared with
+    lifetime_range: tuple[float, float]  # ns
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        return compare([member.field for member in self.members])
+
+    @cached_property
+    def clouds(self) -> list[NamedCloud]:
+        portraits = {name: [portrait for _, portrait in some] for name, some in self.portrayed.items()}
+        return named_clouds(portraits, condition_colors(member.field.condition for member in self.members))
+
+    @cached_property
+    def portrayed(self) -> dict[str, list[tuple[Path, Portrait]]]:
+        """For each condition, its exports' folders and portraits."""
+        found: dict[str, list[tuple[Path, Portrait]]] = {}
+        for field, folder, portrait in self.members:
+            if portrait is not None:
+                found.setdefault(field.condition, []).append((folder, portrait))
+        return found
+
+
+def write_conditions(path: Path, comparisons: Sequence[Comparison]) -> None:
+    """A row for each region and condition, with the columns of every quantity."""
+    rows: dict[tuple[str, str, str], Row] = {}
+    for comparison in comparisons:
+        for group in comparison.groups:
+            place = {"condition": group.condition, "region": comparison.region, "plane": comparison.plane}
+            counts = {"unit": comparison.unit, "n": group.units.size, "fields": group.fields}
+            cells = {"cells": group.points.size if comparison.points_are == "cell" else None}
+            row = rows.setdefault(
+                (comparison.region, comparison.plane, group.condition),
+                place | counts | cells | {"compared_with": comparison.groups[0].condition if group.difference else ""},
+            )
+            row |= _statistics(comparison.column, group)
+    first = ("condition", "region", "plane", "unit", "n", "fields", "cells", "compared_with")
+    write_table(path, list(dict.fromkeys([*first, *(name for row in rows.values() for name in row)])), rows.values())
+
+
+def _statistics(column: str, group: Group) -> Row:
+    name = column.removesuffix("_ns")
+    unit = column.removeprefix(name)
+    difference = group.difference or (None, None, None)
+    values = {
+        "": group.mean,
+        "_low": group.low,
+        "_high": group.high,
+        "_sd": float(group.units.std(ddof=1)) if group.units.size > 1 else None,
+        **dict(zip(("_difference", "_difference_low", "_difference_high"), difference, strict=True)),
+    }
+    return {f"{name}{kind}{unit}": value for kind, value in values.items()}
+
+
+def write_comparison(folder: Path, experiment: Experiment, findings: Sequence[Finding], clouds_name: str) -> None:
+    """report.html with its figures, of which the clouds are called `clouds_name`."""
+    plots, gallery = _draw(folder, experiment, clouds_name)
+    comparisons = experiment.comparisons
+    pointer, remarks = page.remarks([str(finding) for finding in findings if finding.topic != OTHER_PROGRAMS])
+    parts = [
+        page.paragraph(headline(comparisons), "lead"),
+        pointer,
+        page.images(plots),
+        page.paragraph("A cloud's outlines enclose half and nine tenths of its photons; each stack weighs the same."),
+        *_tables(comparisons),
+        *gallery,
+        remarks,
+        page.heading("Methods"),
+        *_methods(experiment),
+    ]
+    conditions = list(dict.fromkeys(member.field.condition or "All stacks" for member in experiment.members))
+    page.write_page(folder / "report.html", ", ".join(conditions), parts)
+
+
+def headline(comparisons: Sequence[Comparison]) -> str:
+    """The first comparison in a sentence or two."""
+    if not comparisons:
+        return "No stack has a lifetime."
+    first = comparisons[0]
+    means = "; ".join(
+        f"{group.condition or 'all stacks'} {_with_interval(Interval(group.mean, group.low, group.high))}"
+        for group in first.groups
+    )
+    if all(group.units.size < 2 for group in first.groups):
+        return f"{first.title}: {means}. An interval needs at least two {first.unit}s of a condition."
+    return f"{first.title}: {means}. In brackets are {100 * CONFIDENCE:g} % confidence intervals over {first.unit}s."
+
+
+def _with_interval(interval: Interval | None) -> str:
+    if interval is None:
+        return ""
+    mean, low, high = (cell_text(value) for value in interval)
+    return f"{mean} ({low} to {high})" if interval.low <= interval.high else mean
+
+
+def _tables(comparisons: Sequence[Comparison]) -> list[str]:
+    if not comparisons:
+        return []
+    percent = f"{100 * CONFIDENCE:g} %"
+    headings = ["Quantity", "Condition", f"Mean ({percent} interval)", "Difference from the first"]
+    headings += [f"n ({comparisons[0].unit}s)", "Fields", "Cells"]
+    rows = [
+        [
+            comparison.title if group is comparison.groups[0] else "",
+            group.condition,
+            _with_interval(Interval(group.mean, group.low, group.high)),
+            _with_interval(group.difference),
+            str(group.units.size),
+            str(group.fields),
+            str(group.points.size) if comparison.points_are == "cell" else "",
+        ]
+        for comparison in comparisons
+        for group in comparison.groups
+    ]
+    return [page.heading("Conditions"), page.table(headings, rows, "conditions.csv")]
+
+
+def _methods(experiment: Experiment) -> list[str]:
+    """Each condition's paragraph is that of its first stack; conditions with the same one share it."""
+    firsts = [(some[0][1].methods, condition) for condition, some in experiment.portrayed.items()]
+    alike = [(text, [name for _, name in group]) for text, group in groupby(firsts, key=lambda pair: pair[0])]
+    parts = [page.paragraph(f"{', '.join(names)}: {text}" if len(alike) > 1 else text) for text, names in alike]
+    if any(len({portrait.methods for _, portrait in some}) > 1 for some in experiment.portrayed.values()):
+        parts.append(page.paragraph("Values found from the data are those of each condition's first stack."))
+    for first in experiment.comparisons[:1]:
+        statistics = (
+            f"Each region's values were read from its summed decay. {_AVERAGED[first.unit]} Means have "
+            f"{100 * CONFIDENCE:g} % confidence intervals from Student's t with the {first.unit} as the unit, and "
+            "differences have Welch's, without a correction for multiple comparisons."
+        )
+        parts.append(page.paragraph(statistics))
+    return parts
+
+
+def _draw(folder: Path, experiment: Experiment, clouds_name: str) -> tuple[list[str], list[str]]:
+    """The report's plots, and its gallery. Each stays as a file too."""
+    from .figures.conditions import comparison_figure
+    from .figures.images import gallery_figure
+    from .figures.phasor import clouds_figure
+    from .figures.sheet import drawing, save
+
+    plots, gallery = [], []
+    with drawing():
+        for number, comparison in enumerate(experiment.comparisons[:_MOST_PLOTS]):
+            name = f"conditions-{number + 1}" if number else "conditions"
+            save(comparison_figure(comparison), *(folder / f"{name}.{kind}" for kind in _VECTOR_AND_PNG))
+            plots.append(page.image(folder / f"{name}.png", comparison.title))
+        if experiment.clouds:
+            save(clouds_figure(experiment.clouds), *(folder / f"{clouds_name}.{kind}" for kind in _VECTOR_AND_PNG))
+            plots.insert(1, page.image(folder / f"{clouds_name}.png", "Phasor clouds"))
+            rows = [
+                (condition, [portrait.picture(exported) for exported, portrait in some[:_GALLERY_COLUMNS]])
+                for condition, some in list(experiment.portrayed.items())[:_GALLERY_ROWS]
+            ]
+            path = folder / "conditions-images.png"
+            save(gallery_figure(rows, experiment.lifetime_range), path, dpi=_GALLERY_DPI)
+            gallery = [page.heading("The first fields"), page.images([page.image(path, "Lifetime images")], "wide")]
+    return plots, gallery

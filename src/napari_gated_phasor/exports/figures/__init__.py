@@ -1,0 +1,1 @@
+"""Figures for files, with matplotlib: sized for a journal's column, and imported only when one is drawn."""

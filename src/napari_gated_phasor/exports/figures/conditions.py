@@ -1,0 +1,55 @@
+"""Conditions side by side: a point per cell, a ring per field or replicate, and the mean with its interval."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ...analysis.comparison import CONFIDENCE, Comparison, spread
+from .sheet import LEGEND_LINE, legend_below, legend_rows, panel, shortened
+
+_COLUMN = 0.8  # inches for each condition
+_MOST_UPRIGHT = 12  # letters of a name that fit under its column
+_MOST_DRAWN_AS_VECTORS = 2000
+
+
+def comparison_figure(comparison: Comparison) -> Figure:
+    groups, entries = comparison.groups, _legend(comparison)
+    names = [shortened(group.condition or "all stacks", 28) for group in groups]
+    longest = max(map(len, names))
+    slanted = longest > _MOST_UPRIGHT
+    left, width = 0.65 + (0.02 * longest if slanted else 0), max(_COLUMN * len(groups), 2.1)
+    below = 0.5 + LEGEND_LINE * legend_rows([label for _, label in entries], left + width + 0.15)
+    below += 0.035 * longest if slanted else 0
+    figure = Figure(figsize=(left + width + 0.15, below + 2.5))
+    axes = panel(figure, left, below, width, 2.2)
+    for x, group in enumerate(groups):
+        if _shows_points(comparison):
+            many = group.points.size > _MOST_DRAWN_AS_VECTORS
+            dots = {"ms": 1.5 if many else 3, "mew": 0, "alpha": 0.45, "rasterized": many}
+            axes.plot(x - 0.06 + 0.75 * spread(group.points), group.points, "o", color=group.color, **dots)
+        offsets = np.linspace(-0.14, 0.14, group.units.size) if group.units.size > 1 else np.zeros(1)
+        axes.plot(x - 0.06 + offsets, group.units, "o", ms=4.5, mfc=group.color, mec="k", mew=0.6)
+        reach = [[group.mean - group.low], [group.high - group.mean]]
+        axes.errorbar([x + 0.27], [group.mean], reach, fmt="_", color="k", ms=9, mew=1.2, lw=0.9, capsize=2)
+    counts = [f"{name}\nn = {group.units.size}" for name, group in zip(names, groups, strict=True)]
+    slant = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+    axes.set_xticks(range(len(groups)), counts, **slant)
+    axes.set(xlim=(-0.55, len(groups) - 0.45), ylabel=comparison.label)
+    axes.set_title(shortened(", ".join(part for part in (comparison.region, comparison.plane) if part), 36))
+    axes.spines[["top", "right"]].set_visible(False)
+    legend_below(figure, entries)
+    return figure
+
+
+def _shows_points(comparison: Comparison) -> bool:
+    return any(group.points.size > group.units.size for group in comparison.groups)
+
+
+def _legend(comparison: Comparison) -> list[tuple[Line2D, str]]:
+    entries = [
+        (Line2D([], [], marker="o", ls="", ms=4.5, mfc="0.6", mec="k", mew=0.6), f"{comparison.unit} (n)"),
+        (Line2D([], [], marker="+", ls="", ms=8, color="k"), f"mean, {100 * CONFIDENCE:g} % CI"),
+    ]
+    if _shows_points(comparison):
+        entries.insert(0, (Line2D([], [], marker="o", ls="", ms=3, mew=0, color="0.6"), comparison.points_are))
+    return entries

@@ -1,0 +1,68 @@
+"""Decays against their models: the calibration check, and the fit of the components."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...analysis import scene
+from ...analysis.result import Result
+from ..portrait import Sepl
+from .phasor import draw_sepl, frame, line
+from .sheet import BLUE, ORANGE, panel
+
+_MOST_DOTS = 3000
+
+
+def check_figure(result: Result) -> Figure:
+    """The reference's decay against the instrument model, and its phasors if they belong on the report's SEPL."""
+    check, turn = result.check(), _turn_onto_plot(result)
+    left = 0.0 if turn is None else 3.4
+    figure = Figure(figsize=(left + 3.9, 2.9))
+    decay = check.decay
+    above, below = _decay_panels(figure, left, decay.starts, decay.counts, check.model, check.residuals)
+    above.legend(above.lines, [" " + check.subject, " model"], loc="best")
+    below.set_ylabel("residual\n(% of peak)")
+    if turn is not None and check.expected is not None:
+        sepl, axes = Sepl.of(result), panel(figure, 0.55, 0.45, 2.7, 2.3)
+        frame(axes, scene.plot_bounds([sepl.curve]))
+        dots = line(axes, turn * check.cloud[:: 1 + check.cloud.size // _MOST_DOTS], ".", ms=1, color=BLUE)
+        ring = line(axes, turn * np.append(check.ellipse, check.ellipse[:1]), color=ORANGE)
+        line(axes, np.array([turn * check.expected]), "+", color=ORANGE)
+        entries = [draw_sepl(axes, sepl), dots, ring], [sepl.name, "reference", "shot noise, 95 %"]
+        axes.legend(*entries, loc="lower center", ncols=3, bbox_to_anchor=(0.5, 1), columnspacing=0.8, handlelength=1)
+    return figure
+
+
+def _turn_onto_plot(result: Result) -> complex | None:
+    """The factor from the check's plot to the result's; None if the reference has other gates, and so another SEPL."""
+    check, lifetimes = result.check(), result.plot_locus.span(12)[:-1]
+    if check.expected is None:
+        return None
+    own, plotted = check.locus.at(lifetimes), result.plot_locus.at(lifetimes)
+    usable = np.isfinite(own) & np.isfinite(plotted)
+    turn = np.linalg.lstsq(own[usable, None], plotted[usable])[0][0]
+    return complex(turn) if np.allclose(own[usable] * turn, plotted[usable], atol=1e-3) else None
+
+
+def components_figure(decay: Any, lifetimes: str) -> Figure:
+    """One of a component fit's `decays`. `lifetimes` words the result."""
+    figure = Figure(figsize=(3.9, 2.9))
+    above, below = _decay_panels(figure, 0, decay.times, decay.counts, decay.model, decay.residuals)
+    above.legend(above.lines, ["summed decay", lifetimes], loc="best")
+    below.set_ylabel("residual\n(SD)")
+    return figure
+
+
+def _decay_panels(
+    figure: Figure, left: float, times: np.ndarray, counts: np.ndarray, model: np.ndarray, residuals: np.ndarray
+) -> tuple[Any, Any]:
+    above, below = panel(figure, left + 0.7, 1.15, 3.1, 1.55), panel(figure, left + 0.7, 0.45, 3.1, 0.6)
+    above.plot(times, counts, ".", ms=3, color=BLUE)
+    above.plot(times, model, color=ORANGE)
+    above.set(ylabel="counts", xticks=[])
+    above.ticklabel_format(axis="y", scilimits=(-3, 4))
+    below.axhline(0, color="0.7", lw=0.6)
+    below.plot(times, residuals, ".-", ms=2, color=BLUE, lw=0.4)
+    below.set(xlabel="gate start (ns)", xlim=above.get_xlim())
+    return above, below

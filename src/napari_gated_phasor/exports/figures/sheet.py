@@ -1,0 +1,79 @@
+"""What all figures share: style, layout in inches, and saving.
+
+Panels are placed by hand. matplotlib's layout engines draw every figure twice, and give each another size.
+"""
+
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from ..earlier import SIGNATURE
+
+BLUE, ORANGE, PINK = "#0072b2", "#d55e00", "#cc79a7"
+PRINT_DPI = 300
+LEGEND_LINE = 0.16  # inches
+_ONE_AT_A_TIME = threading.RLock()  # matplotlib's settings and fonts are shared by all threads
+_STYLE = {
+    "text.parse_math": False,  # users' names are drawn as they are, never as formulas
+    "svg.fonttype": "none", "pdf.fonttype": 42,  # text stays text, for editing
+    "font.size": 8, "axes.titlesize": 8, "legend.fontsize": 7, "legend.frameon": False,
+    "axes.linewidth": 0.6, "xtick.major.width": 0.6, "ytick.major.width": 0.6, "lines.linewidth": 1,
+    "axes.titley": 1.0, "axes.formatter.useoffset": False,
+}  # fmt: skip
+_LETTER_WIDTH = 0.06  # inches, at the legend's size
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Make and save figures inside this."""
+    with _ONE_AT_A_TIME, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+        yield
+
+
+def panel(figure: Figure, left: float, bottom: float, width: float, height: float) -> Any:
+    """Axes at this place, in inches from the lower left."""
+    across, up = figure.get_size_inches()
+    return figure.add_axes((left / across, bottom / up, width / across, height / up))
+
+
+def shortened(name: str, letters: int) -> str:
+    return name if len(name) <= letters else f"{name[: letters // 2]}…{name[-(letters // 2) + 1 :]}"
+
+
+def legend_rows(labels: Sequence[str], width: float) -> int:
+    """How many rows `legend_below` takes in a figure that is `width` inches wide."""
+    return -(-len(labels) // _legend_columns(labels, width))
+
+
+def _legend_columns(labels: Sequence[str], width: float) -> int:
+    longest = max((len(shortened(label, 40)) for label in labels), default=0)
+    return max(1, int(width / (0.45 + _LETTER_WIDTH * longest)))
+
+
+def legend_below(figure: Figure, entries: Sequence[tuple[Any, str]]) -> None:
+    labels = [label for _, label in entries]
+    figure.legend(
+        [handle for handle, _ in entries],
+        [" " + shortened(label, 40) for label in labels],  # matplotlib drops a label that starts with "_"
+        loc="lower center",
+        ncols=_legend_columns(labels, figure.get_figwidth()),
+        handletextpad=0.3,
+        columnspacing=1.2,
+    )
+
+
+def save(figure: Figure, *paths: Path, dpi: int = PRINT_DPI) -> None:
+    """As PNG, SVG or PDF, by each path's ending."""
+    for path in paths:
+        if path.suffix.lower() == ".png":
+            options = {"metadata": {"Software": SIGNATURE}, "pil_kwargs": {"compress_level": 2}}
+        else:
+            options = {"metadata": {"Creator": SIGNATURE}}
+        figure.savefig(path, dpi=dpi, **options)

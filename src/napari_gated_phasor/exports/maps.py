@@ -1,0 +1,126 @@
+"""The maps of a result as OME-TIFF, written in one pass over its planes."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..analysis import scene
+from ..analysis.plane import Plane, map_titles
+from ..analysis.result import Result
+from ..errors import InputError
+from ..findings import Cure, Finding
+from ..pixels.work import report
+from ..projects.project import record
+from ..segmentation.regions import Row
+from .ome_writer import Layout, ome_file, ome_layout
+
+OTHER_PROGRAMS = "other programs"  # the topic of the finding on which phasor file they should open
+# Up to this error of the classic phase lifetime, reading our phasors against the semicircle does no harm.
+_TOLERATED_ERROR = 0.03
+_PHASORPY_NAMES = ("Phasor mean", "Phasor real", "Phasor imag")
+
+
+class _File(NamedTuple):
+    name: str
+    titles: Sequence[str]
+    unit: str
+    images: Callable[[Plane], Sequence[np.ndarray]]  # one for each title
+    dtype: Any = np.float32
+    scalars: dict[str, Any] | None = None
+
+
+def layout_of(result: Result) -> Layout:
+    size, binning = result.pixel_size, result.settings.bin_pixels
+    return ome_layout(result.shape, result.stack.axes[1:], size and (size[0] * binning, size[1] * binning))
+
+
+def write_maps(result: Result, folder: Path) -> list[Row]:
+    """Returns the table, which is made in the same pass."""
+    files, layout, how = [*_maps(result), *_phasors(result), *_labels(result)], layout_of(result), record(result)
+    rows, indices = [], list(result.stack.indices())
+    with ExitStack() as opened:
+        writers = [
+            opened.enter_context(
+                ome_file(folder / file.name, layout, file.titles, {"unit": file.unit} | how, file.dtype, file.scalars)
+            )
+            for file in files
+        ]
+        for number, index in enumerate(indices):
+            report("Writing maps", number / len(indices))
+            plane = result.plane(index)
+            for file, writer in zip(files, writers, strict=True):
+                writer.write(number, *file.images(plane))
+            rows += plane.rows()
+    return rows
+
+
+def _maps(result: Result) -> list[_File]:
+    def file(name: str, title: str, unit: str) -> _File:
+        return _File(f"{name}.ome.tif", [f"{title} ({unit})"], unit, lambda plane: [plane.map(name)])
+
+    return [file(name, title, unit) for name, (title, unit) in map_titles(result.settings).items()]
+
+
+def _phasors(result: Result) -> list[_File]:
+    """PhasorPy's layout: the mean over the gates, g and s, and the fundamental with the harmonic's number."""
+    gates, harmonic = len(result.sampling.gates), result.settings.harmonic
+
+    def as_recorded(plane: Plane) -> list[np.ndarray]:
+        phasors = plane.on_semicircle
+        return [plane.maps.intensity / gates, phasors.real, phasors.imag]
+
+    def standard(plane: Plane) -> list[np.ndarray]:
+        ideal = plane.standard()
+        return [ideal.photons / gates, ideal.phasor.real, ideal.phasor.imag]
+
+    def file(name: str, images: Callable[[Plane], list[np.ndarray]], frequency: float, harmonic: int) -> _File:
+        scalars = {"Phasor frequency": np.float64(frequency), "Phasor harmonic": np.uint32(harmonic)}
+        return _File(name, _PHASORPY_NAMES, "counts per gate; g; s", images, scalars=scalars)
+
+    files = [file("phasor.ome.tif", as_recorded, result.frequency / harmonic, harmonic)]
+    if _has_standard(result):
+        files.append(file("standard_phasor.ome.tif", standard, result.standard().frequency, 1))
+    return files
+
+
+def _has_standard(result: Result) -> bool:
+    try:
+        result.standard()
+    except InputError:
+        return False
+    return True
+
+
+def _labels(result: Result) -> list[_File]:
+    settings = result.settings
+    if not settings.selections:
+        return []
+    files = [_File("labels.tif", ["labels"], "label", lambda plane: [plane.labels], np.uint8)]
+    if settings.min_size or settings.fill_holes:
+        files.append(_File("labels_cleaned.tif", ["cleaned labels"], "label", lambda plane: [plane.cleaned], np.uint8))
+    if settings.split_objects:
+        files.append(_File("objects.tif", ["objects"], "label", lambda plane: [plane.objects], np.uint32))
+    return files
+
+
+def for_other_programs(result: Result, points: scene.Cloud) -> list[Finding]:
+    """What to know before reading phasor.ome.tif against the semicircle, as other programs do."""
+    if not np.isfinite(points.lifetimes).any():
+        return []
+    low, high = scene.lifetime_range(points, 0.05)
+    lifetimes = np.linspace(max(low, 1e-3), high, 30)
+    error = np.abs(result.classic_locus.semicircle_error(lifetimes) / lifetimes).max()
+    if error <= _TOLERATED_ERROR:
+        return []
+    if _has_standard(result):
+        cause = "phasor.ome.tif holds the phasors as recorded, which with these gates do not lie on the semicircle."
+        return [Finding(cause, Cure("In other programs, open standard_phasor.ome.tif."), topic=OTHER_PROGRAMS)]
+    size = f"by up to {error:.0%}" if error < 1 else "altogether"  # also if it is NaN
+    cause = (
+        f"Other programs read phasor.ome.tif against the semicircle, and will be off {size} between "
+        f"{lifetimes[0]:.2g} and {lifetimes[-1]:.2g} ns with these gates."
+    )
+    return [Finding(cause, Cure("Use lifetime.ome.tif, which has no such error."), topic=OTHER_PROGRAMS)]

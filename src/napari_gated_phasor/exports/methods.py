@@ -1,0 +1,158 @@
+"""The methods paragraph: everything that changed a number, in sentences for a paper."""
+
+from dataclasses import fields
+
+from ..analysis.result import Result
+from ..analysis.summary import describe_timing
+from ..calibration.calibration import METHODS
+from ..recording.settings import Settings
+from ..version import __version__
+
+# A phrase for each of these settings that is not at its default; {} takes its value.
+_SHAPES = {
+    "gate_shape": "{} gates",
+    "gate_profile": "a typed gate profile",
+    "starts": "unevenly spaced gates",
+    "pulse_shape": "a pulse of {} shape",
+    "pulse_width": "a pulse width of {:g} ns",
+    "pulse_profile": "a typed pulse profile",
+}
+_REFERENCE = {
+    "reference_first_gate": "was shifted so that its first gate opens at {:.5g} ns on the specimen's clock",
+    "reference_step": "had a step of {:g} ns",
+    "reference_width": "had a gate width of {:g} ns",
+    "reference_region": "was summed over a drawn region",
+    "reference_smoothing": "was blurred by a Gaussian of {:g} px",
+}
+_CLEANING = {
+    "min_size": "patches below {} px were removed",
+    "fill_holes": "holes of up to {} px were filled",
+    "split_objects": "connected patches were numbered as objects",
+}
+_FLAT_LIGHT = {
+    "auto": "Light that is flat in time was estimated from the whole image and allowed for",
+    "per-pixel": "Light that is flat in time was a free parameter in each pixel",
+    "none": "No allowance was made for light that is flat in time",
+}
+_TARGETS = {"semicircle": "onto the semicircle", "arc": "onto the discrete arc", "zero": "to bring τ = 0 to 1"}
+_FRACTIONS = {"emitted": "emitted photons", "detected": "detected photons", "amplitude": "amplitudes"}
+
+
+def methods_paragraph(result: Result) -> str:
+    parts = (_recording, _reading, _corrections, _phasors, _instrument, _lifetimes, _regions, _mixtures, _uncertainty)
+    return " ".join(sentence for part in parts for sentence in part(result))
+
+
+def _phrases(settings: Settings, phrases: dict[str, str]) -> list[str]:
+    changed = {field.name for field in fields(settings) if getattr(settings, field.name) != field.default}
+    return [phrase.format(getattr(settings, name)) for name, phrase in phrases.items() if name in changed]
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join([", ".join(items[:-1]), items[-1]]) if len(items) > 1 else items[0]
+
+
+def _recording(result: Result) -> list[str]:
+    timing = [f"{name} {value}" for name, value in describe_timing(result.calibration, result.origins).items()]
+    timing += _phrases(result.settings, _SHAPES)
+    return [
+        f"Lifetime data of {result.stack.gates} gates ({'; '.join(timing)}) were analysed with napari-gated-phasor "
+        f"{__version__}."
+    ]
+
+
+def _reading(result: Result) -> list[str]:
+    choices, sentences = result.stack.choices, []
+    if choices.dataset:
+        sentences.append(f"Dataset {choices.dataset} of the file was used, counted from 0.")
+    if choices.channel is not None:
+        sentences.append(f"Channel {choices.channel} was used, counted from 0.")
+    if choices.sum_frames:
+        sentences.append("The frames were summed.")
+    return sentences
+
+
+def _corrections(result: Result) -> list[str]:
+    settings = result.settings
+    plotted = ", and subtracted from the plotted phasors" if settings.subtract_flat_light else ""
+    return [f"Corrections: {'; '.join(result.corrections) or 'none'}.", f"{_FLAT_LIGHT[settings.flat_light]}{plotted}."]
+
+
+def _phasors(result: Result) -> list[str]:
+    settings = result.settings
+    frequencies = _listed([f"{frequency:.5g}" for frequency in result.sampling.frequencies])
+    gates = " from the gates between one pulse and the next" if settings.tail_only else ""
+    sentences = [f"Discrete phasors were computed at {frequencies} MHz{gates}, at each gate's {settings.gate_time}."]
+    if settings.plot == "standard":
+        frequency = result.plot_locus.sampling.frequency
+        sentences.append(f"Plots and tables show the phasors that an ideal instrument would see at {frequency:.5g} MHz.")
+    elif settings.target in _TARGETS:
+        sentences.append(f"Plots were turned {_TARGETS[settings.target]}.")
+    return sentences
+
+
+def _instrument(result: Result) -> list[str]:
+    calibration = result.calibration
+    sentences = [
+        "The single-exponential phasor locus of this acquisition (X. Michalet, AIP Advances 11, 035331, 2021) was "
+        f"computed from {METHODS[calibration.method]}."
+    ]
+    if calibration.dye:
+        sentences.append(f"The reference was a dye of {calibration.dye.lifetime:g} ns.")
+    if calibration.reference and (treatments := _phrases(result.settings, _REFERENCE)):
+        sentences.append(f"The {'dye' if calibration.dye else 'IRF'} {_listed(treatments)}.")
+    if calibration.pixels:
+        sentences.append("Each pixel was calibrated separately.")
+    return sentences
+
+
+def _lifetimes(_: Result) -> list[str]:
+    return [
+        "Each pixel's lifetime is the one whose point on that locus best explains its phasor, with distances weighted "
+        "by shot noise; where a decay is no single exponential, it is an apparent lifetime."
+    ]
+
+
+def _regions(result: Result) -> list[str]:
+    settings, sentences = result.settings, []
+    if result.mask is not None:
+        sentences.append("Regions were limited to the objects of a mask.")
+    if settings.selections:
+        shapes = [
+            f"{shape.title} (lifetimes of {shape.lifetimes[0]:.3g} to {shape.lifetimes[1]:.3g} ns)"
+            if shape.kind == "band"
+            else f"{shape.title} ({shape.kind})"
+            for shape in settings.selections
+        ]
+        cleaning = _phrases(settings, _CLEANING)
+        after = f"; {_listed(cleaning)}" if cleaning else ""
+        sentences.append(f"Pixels were selected on the phasor plot as {_listed(shapes)}{after}.")
+    if result.pixel_size:
+        sentences.append(f"Pixels measured {result.pixel_size[1]:.4g} × {result.pixel_size[0]:.4g} µm.")
+    return sentences
+
+
+def _mixtures(result: Result) -> list[str]:
+    settings, sentences = result.settings, []
+    if len(settings.components) > 1:
+        origin = "given"
+        if settings.finds_components:
+            origin = "fitted to the image" if result.shared_fit is None else "fitted to the stacks together"
+        lifetimes = _listed([f"{lifetime:.4g}" for lifetime in result.component_lifetimes])
+        sentences.append(
+            f"Decays were unmixed into components of {lifetimes} ns ({origin}), with fractions of "
+            f"{_FRACTIONS[settings.fractions]}."
+        )
+    if settings.fret_donor:
+        sentences.append(
+            f"FRET efficiencies were read for a donor lifetime of {settings.fret_donor:g} ns, with "
+            f"{100 * settings.fret_free_donor:g} % of the donors taken to be free."
+        )
+    return sentences
+
+
+def _uncertainty(result: Result) -> list[str]:
+    return [
+        f"Standard deviations are those of shot noise at a gain of {result.settings.gain:g} counts per photon; a "
+        "region's total deviation adds the errors of the fitted calibration and flat light."
+    ]

@@ -1,0 +1,145 @@
+"""A result in a few kilobytes: what a comparison needs of each stack, once its maps are on disk."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import tifffile
+
+from ..analysis import scene
+from ..analysis.result import Result
+from ..documents.failures import reading
+from ..documents.versioned import Document, array_from, array_to
+from ..model.locus import Locus
+from .methods import methods_paragraph
+
+_CLOUD_POINTS = 2000
+_CURVE_POINTS = 200
+# A stack with less than this share of the median stack's signal is taken for a blank, whose lifetimes are noise.
+_BLANK = 0.02
+
+
+class Sepl(NamedTuple):
+    """The curve that every phasor plot of a report shows."""
+
+    curve: np.ndarray  # complex
+    ticks: list[tuple[float, complex, complex]]  # as `Locus.ticks` gives them
+    frequency: float  # MHz
+    name: str = "SEPL (ns)"
+
+    @classmethod
+    def of(cls, result: Result) -> "Sepl":
+        return cls.along(result.plot_locus)
+
+    @classmethod
+    def along(cls, locus: Locus) -> "Sepl":
+        return cls(locus.at(locus.span(_CURVE_POINTS)), locus.ticks(), locus.sampling.frequency)
+
+
+class NamedCloud(NamedTuple):
+    """Phasors that each stand for the same share of a condition's photons."""
+
+    name: str
+    color: str
+    phasors: np.ndarray  # complex, as plotted
+    sepl: Sepl
+
+    @property
+    def curve(self) -> np.ndarray:
+        return self.sepl.curve
+
+
+class Picture(NamedTuple):
+    title: str
+    lifetime: np.ndarray  # (y, x), in ns
+    intensity: np.ndarray  # (y, x)
+    pixel_size: tuple[float, float] | None  # µm, before binning
+    binning: int
+
+    @classmethod
+    def of(cls, result: Result) -> "Picture":
+        """Of the typical plane."""
+        maps = result.typical_plane().maps
+        return cls(_title(result), maps.lifetime, maps.intensity, result.pixel_size, result.settings.bin_pixels)
+
+
+def _title(result: Result) -> str:
+    return result.stack.name + "".join(f" [{index}]" for index in result.typical_index)
+
+
+@dataclass(frozen=True, eq=False)
+class Portrait:
+    phasors: np.ndarray  # complex, drawn in proportion to the pixels' photons
+    sepl: Sepl
+    lifetime_range: tuple[float, float]  # ns
+    signal: float  # the counts, less what does not decay
+    methods: str
+    axes: str  # of the planes
+    title: str
+    page: int  # the typical plane's place in the exported files
+    pixel_size: tuple[float, float] | None
+    binning: int
+
+    @classmethod
+    def of(cls, result: Result, points: scene.Cloud) -> "Portrait":
+        share = np.cumsum(np.maximum(points.counts, 0), dtype=float)
+        chosen = np.searchsorted(share, (np.arange(_CLOUD_POINTS) + 0.5) / _CLOUD_POINTS * share[-1]) if share.size else []
+        return cls(
+            points.phasors[chosen],
+            Sepl.of(result),
+            scene.lifetime_range(points),
+            float(abs(np.sum(points.phasors * points.counts))),
+            methods_paragraph(result),
+            result.stack.axes[1:-2],
+            _title(result),
+            list(result.stack.indices()).index(result.typical_index),
+            result.pixel_size,
+            result.settings.bin_pixels,
+        )
+
+    def picture(self, folder: Path) -> Picture:
+        """From the maps that were exported to `folder`."""
+        images = []
+        for path in (folder / "lifetime.ome.tif", folder / "intensity.ome.tif"):
+            with reading(path):
+                images.append(np.atleast_2d(tifffile.imread(path, key=self.page)))
+        return Picture(self.title, images[0], images[1], self.pixel_size, self.binning)
+
+    def to_document(self) -> Document:
+        sepl = self.sepl._replace(curve=array_to(self.sepl.curve), ticks=array_to(np.array(self.sepl.ticks, complex)))
+        return asdict(self) | {"phasors": array_to(self.phasors) if self.phasors.size else None, "sepl": sepl._asdict()}
+
+    @classmethod
+    def from_document(cls, content: Document) -> "Portrait":
+        sepl, size = content["sepl"], content["pixel_size"]
+        ticks = [(tau.real, point, outward) for tau, point, outward in array_from(sepl["ticks"]).tolist()]
+        restored = {
+            "phasors": array_from(content["phasors"]) if content["phasors"] else np.zeros(0, np.complex64),
+            "sepl": Sepl(array_from(sepl["curve"]), ticks, sepl["frequency"], sepl["name"]),
+            "lifetime_range": tuple(content["lifetime_range"]),
+            "pixel_size": tuple(size) if size else None,
+        }
+        return cls(**content | restored)
+
+
+def common_range(portraits: Sequence[Portrait]) -> tuple[float, float] | None:
+    """One lifetime scale, in ns, with room for each stack's own."""
+    portraits = [portrait for portrait in portraits if portrait.phasors.size]
+    if not portraits:
+        return None
+    least = _BLANK * np.median([portrait.signal for portrait in portraits])
+    lows, highs = zip(*(portrait.lifetime_range for portrait in portraits if portrait.signal >= least), strict=True)
+    # Round limits stay as they are when another stack is added, and read better.
+    step = 10 ** np.floor(np.log10((max(highs) - min(lows)) / 3))
+    return round(float(np.floor(min(lows) / step) * step), 9), round(float(np.ceil(max(highs) / step) * step), 9)
+
+
+def named_clouds(portraits: Mapping[str, Sequence[Portrait]], colors: Mapping[str, str]) -> list[NamedCloud]:
+    """A cloud for each condition, in which every stack weighs the same."""
+    return [
+        NamedCloud(name or "all stacks", colors[name], np.concatenate([one.phasors for one in some]), some[0].sepl)
+        for name, some in portraits.items()
+        if some
+    ]
