@@ -18,6 +18,7 @@ from ..segmentation.regions import Row, heading
 from .result import Result
 
 CONFIDENCE = 0.95
+_COLORS = tuple(PALETTE[n] for n in (1, 5, 2, 3, 4, 6, 0, 7))
 _QUANTITIES = re.compile(r"(\w+_)?lifetime_ns|fraction_\d+|fret_efficiency")
 # The others are compared with the first condition, so one that is called like this goes first.
 _CONTROL = re.compile(r"(control|ctrl|untreated|vehicle|wt|wild.?type)(?![a-z])", re.IGNORECASE)
@@ -118,7 +119,7 @@ def is_control(name: str) -> bool:
 
 
 def condition_colors(conditions: Iterable[str]) -> dict[str, str]:
-    return {name: PALETTE[number % len(PALETTE)] for number, name in enumerate(dict.fromkeys(conditions))}
+    return {name: _COLORS[number % len(_COLORS)] for number, name in enumerate(dict.fromkeys(conditions))}
 
 
 def spread(points: np.ndarray) -> np.ndarray:

@@ -79,7 +79,9 @@ def _read_table(path: Path) -> dict[str, Place]:
     for row in (dict(zip(header, line, strict=False)) for line in lines):
         name, place = row.get(file, ""), Place(*(row.get(column, "") for column in Place._fields))
         if not name or not place.condition:
-            raise InputError(f"A row of {path.name} lacks its file or condition: {name or place.condition}.", "Fill it in.")
+            raise InputError(
+                f"A row of {path.name} lacks its file or condition: {name or place.condition}.", "Fill it in."
+            )
         if rows.setdefault(name, place) != place:
             raise InputError(f"{path.name} lists {name} twice.", "Put its folder in front, as in control/fov1.tif.")
     return rows

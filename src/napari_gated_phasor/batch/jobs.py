@@ -35,7 +35,9 @@ class Outcome:
     def failed(cls, source: Source, error: Exception) -> "Outcome":
         if isinstance(error, MemoryError):
             error = InputError("The memory is too small for it.", "Analyse fewer at a time.", asks=("workers",))
-        finding = error.finding if isinstance(error, InputError) else Finding(f"{error!r}.", Cure("Please report this."))
+        finding = (
+            error.finding if isinstance(error, InputError) else Finding(f"{error!r}.", Cure("Please report this."))
+        )
         return cls(source, "failed", (finding,))
 
     @property

@@ -57,7 +57,9 @@ class Item:
         if self.irf:
             inputs = replace(inputs, irf=read_reference(self.irf, "irf", stack, beside.irf_part))
         if self.reference:
-            inputs = replace(inputs, reference=read_reference(self.reference, "reference", stack, beside.reference_part))
+            inputs = replace(
+                inputs, reference=read_reference(self.reference, "reference", stack, beside.reference_part)
+            )
         return inputs
 
 

@@ -77,7 +77,11 @@ class Earlier:
             return None
         if receipt.references != references_digest(item):
             return f"The IRF or dye of {item.source.name} has"
-        return None if receipt.companions == companions_digest(item) else f"The mask or background of {item.source.name} has"
+        return (
+            None
+            if receipt.companions == companions_digest(item)
+            else f"The mask or background of {item.source.name} has"
+        )
 
     def _same_stack(self, receipt: Receipt, path: Path) -> bool:
         if receipt.stack == self._digest(path):

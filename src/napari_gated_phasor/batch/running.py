@@ -37,6 +37,12 @@ class Batch:
     report: Path | None
     lifetime_range: tuple[float, float]  # ns, of every picture
 
+    def __len__(self) -> int:  # GOING, once the widget asks for `outcomes`
+        return len(self.outcomes)
+
+    def __getitem__(self, number: int) -> Outcome:  # GOING
+        return self.outcomes[number]
+
 
 def run_batch(
     paths: Sequence[Path],
@@ -171,7 +177,9 @@ class _Run:
         plans = {}
         for references, group in groups.items():
             peers = [one for one in alike if one.first_release or references in ("", one.references)]
-            shared, begun = (sharing.inherited(request, peers[0]), None) if peers else sharing.settled(request, group, others)
+            shared, begun = (
+                (sharing.inherited(request, peers[0]), None) if peers else sharing.settled(request, group, others)
+            )
             others = others or shared
             plans |= dict.fromkeys(group, shared)
             if begun and not surveys:

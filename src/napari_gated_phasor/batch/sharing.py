@@ -161,7 +161,10 @@ def with_components(request: Request, plans: Mapping[Item, Shared]) -> dict[Item
                 yield result
 
     fit = find_components(results())
-    remarks = (f"The components are fitted to {len(witnesses)} stacks together, and serve all.", *map(str, fit.findings))
+    remarks = (
+        f"The components are fitted to {len(witnesses)} stacks together, and serve all.",
+        *map(str, fit.findings),
+    )
     fit = replace(fit, decays=(), findings=())
     return {
         item: replace(plan, components=fit, witnesses=(*plan.witnesses, *witnesses), remarks=(*plan.remarks, *remarks))

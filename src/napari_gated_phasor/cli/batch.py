@@ -3,14 +3,17 @@
 import sys
 from argparse import Namespace
 from dataclasses import replace
+from pathlib import Path
 
 from ..batch.companions import Beside, is_pattern
 from ..batch.running import Batch, Outcome, run_batch
 from ..errors import InputError
 from ..exports.experiment import headline
 from ..formats.read import absolute
+from ..projects import experiment_sample
 from ..projects.project import Project
-from .arguments import own_choice, project_from, typed_settings
+from ..recording.choices import OwnChoice
+from .arguments import project_from, typed_settings
 from .wording import worded
 
 _BAR = 20  # characters
@@ -22,7 +25,9 @@ def run_command(arguments: Namespace) -> int:
     said: set[str] = set()
 
     def announce(outcome: Outcome, number: int, count: int) -> None:
-        print(f"[{'#' * (_BAR * number // count):{_BAR}}] {number}/{count} {outcome.name}: {outcome.status}", flush=True)
+        print(
+            f"[{'#' * (_BAR * number // count):{_BAR}}] {number}/{count} {outcome.name}: {outcome.status}", flush=True
+        )
         for text in map(worded, outcome.findings):
             if text not in said or outcome.status == "failed":  # summary.csv has each stack's
                 print(f"{outcome.name}: {text}", file=sys.stderr, flush=True)
@@ -40,16 +45,26 @@ def run_command(arguments: Namespace) -> int:
         on_outcome=announce,
         **{name: getattr(arguments, name) for name in options},
     )
-    return tell(batch, arguments)
+    return _tell(batch, arguments.output)
 
 
-def tell(batch: Batch, arguments: Namespace) -> int:
+def demo_experiment(folder: Path, overwrite: bool) -> int:
+    """Write the simulated experiment to `folder`/data, and its comparison to `folder`/results."""
+    data, results = folder / "data", folder / "results"
+    if not (overwrite and (data / experiment_sample.IRF).exists()):
+        experiment_sample.write_experiment(data)
+    print(f"The simulated stacks, masks and IRF are in {absolute(data)}")
+    beside = Beside(mask=experiment_sample.MASKS, irf=experiment_sample.IRF)
+    return _tell(run_batch([data], Project(), results, beside=beside, overwrite=overwrite), results)
+
+
+def _tell(batch: Batch, output: Path) -> int:
     """Returns the exit status."""
     for finding in batch.findings:
         print(worded(finding), file=sys.stderr)
     failed = sum(outcome.status == "failed" for outcome in batch.outcomes)
     count = len(batch.outcomes)
-    print(f"{count - failed} of {count} stacks analysed; see {absolute(arguments.output) / 'summary.csv'}")
+    print(f"{count - failed} of {count} stacks analysed; see {absolute(output) / 'summary.csv'}")
     if batch.report:
         print(f"{headline(batch.comparisons)} See {batch.report}")
     return 1 if failed else 0
@@ -68,8 +83,13 @@ def _beside(arguments: Namespace) -> Beside:
         return beside
     if arguments.calibration:
         raise InputError("A saved calibration stands in for an IRF and a dye.", "Give one or the other.")
-    parts = {f"{role}_part": own_choice(arguments, role) for role in ("irf", "reference")}
-    return replace(beside, irf=text(arguments.irf), reference=text(arguments.reference), **parts)
+    return replace(
+        beside,
+        irf=text(arguments.irf),
+        reference=text(arguments.reference),
+        irf_part=OwnChoice(arguments.irf_dataset, arguments.irf_channel),
+        reference_part=OwnChoice(arguments.reference_dataset, arguments.reference_channel),
+    )
 
 
 def _project(arguments: Namespace, beside: Beside) -> tuple[Project, list[str]]:

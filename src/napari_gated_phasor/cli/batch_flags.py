@@ -8,10 +8,18 @@ from .flags import add_analysis, add_output
 
 
 def add_batch(batch: Any) -> None:
-    batch.add_argument("stacks", type=Path, nargs="+", help="files, gate folders, or folders that hold those; subfolders are conditions")
+    batch.add_argument(
+        "stacks",
+        type=Path,
+        nargs="+",
+        help="files, gate folders, or folders that hold those; subfolders are conditions",
+    )
     add_output(batch, required=True)
     batch.add_argument(
-        "--figures", action=argparse.BooleanOptionalAction, default=False, help="draw figures and a report for each stack"
+        "--figures",
+        action=argparse.BooleanOptionalAction,
+        default=False,
+        help="draw figures and a report for each stack",
     )
     batch.add_argument(
         "--conditions", type=Path, metavar="FILE", help="a CSV table with the columns file, condition, replicate, well"

@@ -93,7 +93,9 @@ def draw_on_scale(folder: Path, portrait: Portrait, limits: tuple[float, float])
 
     with staged(folder, make_room) as stage:
         make_room([folder / "report.html", folder / SETTINGS])
-        put_lifetime_image(stage, (folder / "report.html").read_text(encoding="utf-8"), portrait.picture(folder), limits)
+        put_lifetime_image(
+            stage, (folder / "report.html").read_text(encoding="utf-8"), portrait.picture(folder), limits
+        )
         saved = read_record(folder / SETTINGS, "analysis")
         saved["settings"]["lifetime_range"] = limits
         write_document(stage / SETTINGS, saved | {"files": saved["files"] | listing(stage)}, overwrite=False)

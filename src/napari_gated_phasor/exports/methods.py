@@ -85,7 +85,9 @@ def _phasors(result: Result) -> list[str]:
     sentences = [f"Discrete phasors were computed at {frequencies} MHz{gates}, at each gate's {settings.gate_time}."]
     if settings.plot == "standard":
         frequency = result.plot_locus.sampling.frequency
-        sentences.append(f"Plots and tables show the phasors that an ideal instrument would see at {frequency:.5g} MHz.")
+        sentences.append(
+            f"Plots and tables show the phasors that an ideal instrument would see at {frequency:.5g} MHz."
+        )
     elif settings.target in _TARGETS:
         sentences.append(f"Plots were turned {_TARGETS[settings.target]}.")
     return sentences

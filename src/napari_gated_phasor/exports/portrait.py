@@ -85,7 +85,9 @@ class Portrait:
     @classmethod
     def of(cls, result: Result, points: scene.Cloud) -> "Portrait":
         share = np.cumsum(np.maximum(points.counts, 0), dtype=float)
-        chosen = np.searchsorted(share, (np.arange(_CLOUD_POINTS) + 0.5) / _CLOUD_POINTS * share[-1]) if share.size else []
+        chosen = (
+            np.searchsorted(share, (np.arange(_CLOUD_POINTS) + 0.5) / _CLOUD_POINTS * share[-1]) if share.size else []
+        )
         return cls(
             points.phasors[chosen],
             Sepl.of(result),

@@ -68,7 +68,7 @@ def _headline(result: Result, rows: Sequence[Row]) -> str:
         f"± {row['lifetime_total_sd_ns']:.2g} ns. The pixels' median is {cell_text(row['median_ns'])} ns, with an "
         f"interquartile range of {cell_text(row['iqr_ns'])} ns."
     )
-    return text if result.component_fit is None else f"{text} {result.component_fit}"
+    return text if result.component_fit is None else f"{text} Components: {result.component_fit}."
 
 
 def _draw(folder: Path, result: Result, points: scene.Cloud, limits: tuple[float, float] | None) -> None:
@@ -83,9 +83,9 @@ def _draw(folder: Path, result: Result, points: scene.Cloud, limits: tuple[float
             save(images.lifetime_figure(picture, limits), folder / "lifetime.png")
         if result.settings.selections or result.mask is not None:
             save(images.segmentation_figure(result.typical_plane(), picture), folder / "segmentation.png")
-        if fit is not None and fit.decays:
-            lifetimes = " + ".join(f"{lifetime:.3g}" for lifetime in fit.lifetimes)
-            save(decays.components_figure(fit.decays[0], f"{lifetimes} ns"), folder / "components.png")
+        for decay in [decay for decay in (fit.decays if fit else ()) if decay.name == result.stack.name][:1]:
+            lifetimes = " + ".join(f"{lifetime:.3g}" for lifetime in result.component_lifetimes)
+            save(decays.components_figure(decay, f"{lifetimes} ns"), folder / "components.png")
 
 
 def put_lifetime_image(folder: Path, report: str, picture: Picture, limits: tuple[float, float]) -> None:

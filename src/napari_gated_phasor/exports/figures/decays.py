@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from ...analysis import scene
 from ...analysis.result import Result
+from ...lifetimes.mixtures.two_lifetimes import FittedDecay
 from ..portrait import Sepl
 from .phasor import draw_sepl, frame, line
 from .sheet import BLUE, ORANGE, panel
@@ -45,7 +46,7 @@ def _turn_onto_plot(result: Result) -> complex | None:
     return complex(turn) if np.allclose(own[usable] * turn, plotted[usable], atol=1e-3) else None
 
 
-def components_figure(decay: Any, lifetimes: str) -> Figure:
+def components_figure(decay: FittedDecay, lifetimes: str) -> Figure:
     """One of a component fit's `decays`. `lifetimes` words the result."""
     figure = Figure(figsize=(3.9, 2.9))
     above, below = _decay_panels(figure, 0, decay.times, decay.counts, decay.model, decay.residuals)
