@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import tifffile
-from instruments import ICCD, SPAD, counts, ramp, worst
+from instruments import FOUR, ICCD, SPAD, counts, ramp, worst
 from numpy.testing import assert_allclose, assert_array_equal
 from phasorpy.io import phasor_from_ometiff
 from phasorpy.lifetime import phasor_to_apparent_lifetime
@@ -44,7 +44,7 @@ def test_everything_is_written_and_names_stay_text(tmp_path):
     report = (out / "report.html").read_text(encoding="utf-8")
     assert "<script>" not in report
     assert html.escape(names[1]) in report
-    assert (report.count("data:image/png"), "gate width 13.1 ns" in report) == (3, True)
+    assert (report.count("data:image/png"), "gate width 13.1 ns" in report) == (5, True)
     assert (out / "phasor.pdf").read_bytes().startswith(b"%PDF")
     assert "$\\bad$" in (out / "phasor.svg").read_text(encoding="utf-8")
     assert {"misfit.ome.tif", "fraction_2.ome.tif", "objects.tif", "labels_cleaned.tif"} <= {
@@ -66,12 +66,21 @@ def test_phasorpy_reads_the_phasors_against_the_semicircle(tmp_path, harmonic):
     assert not any("semicircle" in finding.cause for finding in exported.findings)
 
 
-def test_a_geometry_far_from_the_semicircle_is_warned_about(tmp_path):
-    notes = export([analyze(counts(ICCD, ramp(2, 2.5)), ICCD)], tmp_path, figures=False).findings
-    _, real, imag, attributes = phasor_from_ometiff(tmp_path / "phasor.ome.tif")
-    error = np.abs(phasor_to_apparent_lifetime(real, imag, attributes["frequency"])[0] / ramp(2, 2.5) - 1).max()
-    stated = float(" ".join(map(str, notes)).partition("by up to ")[2].partition("%")[0]) / 100
-    assert stated == pytest.approx(error, rel=0.15)
+def test_other_programs_get_the_standard_phasor_or_a_warning(tmp_path):
+    def read_elsewhere(path):
+        _, real, imag, attributes = phasor_from_ometiff(path)
+        return phasor_to_apparent_lifetime(real, imag, attributes["frequency"])[0]
+
+    truth = ramp(2, 2.5)
+    findings = export([analyze(counts(ICCD, truth), ICCD)], tmp_path / "iccd", figures=False).findings
+    assert_allclose(read_elsewhere(tmp_path / "iccd" / "standard_phasor.ome.tif"), truth, rtol=0.02)
+    assert "open standard_phasor.ome.tif" in str(findings[-1])
+
+    findings = export([analyze(counts(FOUR, truth), FOUR)], tmp_path / "four", figures=False).findings
+    assert not (tmp_path / "four" / "standard_phasor.ome.tif").exists()
+    error = np.abs(read_elsewhere(tmp_path / "four" / "phasor.ome.tif") / truth - 1).max()
+    stated = float(str(findings[-1]).partition("by up to ")[2].partition("%")[0]) / 100
+    assert stated == pytest.approx(error, rel=0.2)
 
 
 def test_a_lazy_time_lapse_stays_lazy_and_exports_whole(tmp_path, monkeypatch):

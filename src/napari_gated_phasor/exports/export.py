@@ -11,7 +11,7 @@ from ..analysis.comparison import Field
 from ..analysis.diagnosis import diagnose
 from ..analysis.result import Result
 from ..documents.atomic import require_absent, staged, staged_file
-from ..documents.versioned import Document, write_document
+from ..documents.versioned import Document, settings_to, write_document
 from ..errors import InputError
 from ..findings import Finding, ranked
 from ..formats.read import absolute
@@ -66,7 +66,8 @@ def export(
             if figures:
                 report("Drawing figures")
                 write_report(stage / name, result, points, rows, own, None if scale_later else limits)
-            _finish(stage / name, rows, project_document([result], folder / name))
+            standalone = {"settings": settings_to(result.standalone_settings)}
+            _finish(stage / name, rows, project_document([result], folder / name) | standalone)
             members.append(Member(Field.of(result, name, rows), stage / name, portrait))
             findings += own
         rows = [row for member in members for row in member.field.rows]
