@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
@@ -35,7 +36,7 @@ class Solution:
     samples: tuple[SampleFit, ...]
     freedom: int
 
-    @property
+    @cached_property
     def residuals(self) -> np.ndarray:
         return np.concatenate([part for s in self.samples for part in (s.decay_residuals, s.variation_residuals)])
 
@@ -69,6 +70,7 @@ class Problem:
         for sample, counts in zip(samples, self.expected, strict=True):
             variance = sample.variance(np.maximum(counts, 0) + _FLAT_SHARE * np.abs(counts).mean())
             self.decays.append(Pattern(sample.counts, variance, np.arange(counts.size)))
+        self._signals: dict[tuple[int, float], np.ndarray] = {}
         periods = [sample.locus.geometry.period for sample in samples]
         self.limits = _SHORTEST * min(periods), _LONGEST * max(periods)
 
@@ -77,11 +79,19 @@ class Problem:
         every = np.array([*lifetimes, *fixed], float)
         order = np.argsort(every)
         fits, freedom = [], -len(lifetimes)
-        for sample, decay in zip(self.samples, self.decays, strict=True):
-            fits.append(_fit_sample(sample, decay, sample.locus.signal(every[order])))
+        for number, (sample, decay) in enumerate(zip(self.samples, self.decays, strict=True)):
+            fits.append(_fit_sample(sample, decay, self._signal(number, every[order])))
             unknowns = every.size + sample.allows_flat
             freedom += sum(max(pattern.values.size - unknowns, 0) for pattern in (decay, *sample.variations))
         return Solution(every[order], order < len(lifetimes), tuple(fits), freedom)
+
+    def _signal(self, number: int, lifetimes: np.ndarray) -> np.ndarray:
+        """Of one sample. Grid and slopes ask for the same lifetimes again and again."""
+        if new := [tau for tau in lifetimes if (number, tau) not in self._signals]:
+            self._signals.update(
+                zip(((number, tau) for tau in new), self.samples[number].locus.signal(new), strict=True)
+            )
+        return np.array([self._signals[number, tau] for tau in lifetimes])
 
     def best(self, count: int, fixed: Sequence[float] = (), start: Sequence[float] | np.ndarray = ()) -> Solution:
         """Fit `count` lifetimes beside the `fixed` ones. Those that `start` lacks start from the best of a grid."""
@@ -102,7 +112,9 @@ class Problem:
             np.clip(np.log(start), bounds[0] + 1e-6, bounds[1] - 1e-6),
             bounds=bounds,
             diff_step=1e-6,
-            max_nfev=60,
+            ftol=1e-6,
+            xtol=1e-6,
+            max_nfev=40,
         )
         return self.solve(np.exp(found.x), fixed)
 

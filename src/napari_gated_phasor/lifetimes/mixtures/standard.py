@@ -27,7 +27,7 @@ from .sums import Decays
 TOLERANCE = 0.01
 # The lifetimes of most fluorophores, in ns, and the same range in periods of an 80 MHz laser.
 _USUAL, _USUAL_IN_PERIODS = (0.4, 5.0), (0.032, 0.4)
-_NODES = 40
+_NODES = 33
 _PENALTIES = np.geomspace(1e-3, 1e-7, 9)
 # Each round weights the worst lifetimes more (Lawson's method), which evens the error out.
 _ROUNDS = 8
@@ -55,30 +55,49 @@ class _Design:
 
     def weights(self, locus: Locus) -> np.ndarray:
         """Re w, Im w and v, as (3, kept gates)."""
-        signal = locus.signal(self.nodes)
-        scale = signal.sum(axis=1).mean()
-        signal /= scale
+        return _Solver(locus, self.omega, self.nodes, self.blind_to_flat).weights(self.penalties)
+
+
+class _Solver:
+    """That problem for one instrument, prepared for many penalties."""
+
+    def __init__(self, locus: Locus, omega: float, nodes: np.ndarray, blind_to_flat: bool) -> None:
+        self.signal, self.ideal = locus.signal(nodes), semicircle(nodes, omega)
+        scale = self.signal.sum(axis=1).mean()
+        signal = self.signal / scale
         variance = np.maximum(signal.mean(axis=0), 0) + _FLAT_SHARE / signal.shape[1]
-        if self.blind_to_flat:
+        if blind_to_flat:
             signal -= np.average(signal, axis=1, weights=1 / variance)[:, None]
-        ideal = semicircle(self.nodes, self.omega)
-        wanted = np.column_stack([ideal.real, ideal.imag, np.ones(ideal.size)])
-        spread = signal / variance
-        return np.linalg.solve(spread @ signal.T + np.diag(self.penalties), wanted).T @ spread / scale
+        self._wanted = np.column_stack([self.ideal.real, self.ideal.imag, np.ones(nodes.size)])
+        self._overlaps, self._to_gates = (signal / variance) @ signal.T, signal / variance / scale
 
-    def errors(self, locus: Locus, lifetimes: np.ndarray) -> np.ndarray:
-        """How far equal mixtures of any two lifetimes lie from their ideal phasors, as a square matrix."""
-        real, imag, photons = self.weights(locus) @ locus.signal(lifetimes).T
-        wave, ideal = real + 1j * imag, semicircle(lifetimes, self.omega)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return np.abs(np.add.outer(wave, wave) / np.add.outer(photons, photons) - np.add.outer(ideal, ideal) / 2)
+    def weights(self, penalties: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(self._overlaps + np.diag(penalties), self._wanted).T @ self._to_gates
 
-    def noise(self, locus: Locus) -> float:
-        """The typical scatter, over that of an ideal instrument which detects as many photons."""
-        real, imag, photons = self.weights(locus)
-        signal, ideal = np.maximum(locus.signal(self.nodes), 0), semicircle(self.nodes, self.omega)
-        variance = (np.abs(real + 1j * imag - ideal[:, None] * photons) ** 2 * signal).sum(axis=1)
-        return float(np.median(np.sqrt(variance * signal.sum(axis=1) / (1 - np.abs(ideal) ** 2))))
+    def evened(self, penalty: float) -> np.ndarray:
+        """Penalties of this size that put more weight on the lifetimes which are met worst."""
+        emphasis = np.full(self.ideal.size, 1 / self.ideal.size)
+        for _ in range(_ROUNDS):
+            errors = _errors(self.weights(penalty / emphasis), self.signal, self.ideal)
+            errors = np.nan_to_num(errors, nan=1, posinf=1).max(axis=1) + 1e-12
+            emphasis *= errors + 0.3 * errors.max()
+            emphasis /= emphasis.sum()
+        return penalty / emphasis
+
+    def noise(self, weights: np.ndarray) -> float:
+        """The scatter in the middle of the range, over that of an ideal instrument which detects as many photons."""
+        real, imag, photons = weights
+        signal, ideal = np.maximum(self.signal[_NODES // 2], 0), self.ideal[_NODES // 2]
+        variance = np.abs(real + 1j * imag - ideal * photons) ** 2 @ signal
+        return float(np.sqrt(variance * signal.sum() / (1 - abs(ideal) ** 2)))
+
+
+def _errors(weights: np.ndarray, signal: np.ndarray, ideal: np.ndarray) -> np.ndarray:
+    """How far equal mixtures of any two of these decays lie from their ideal phasors, as a square matrix."""
+    real, imag, photons = weights @ signal.T
+    wave = real + 1j * imag
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.abs(np.add.outer(wave, wave) / np.add.outer(photons, photons) - np.add.outer(ideal, ideal) / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,11 +110,17 @@ class Standard:
     design: _Design
 
     @property
+    def middle(self) -> float:
+        """The lifetime, in ns, that `noise` is stated for."""
+        return float(self.design.nodes[_NODES // 2])
+
+    @property
     def finding(self) -> Finding:
         low, high = self.lifetimes
         return Finding(
             f"The standard phasor at {self.frequency:.4g} MHz is within {TOLERANCE} of the ideal one for lifetimes "
-            f"from {low:.2g} to {high:.3g} ns. It scatters {self.noise:.1f} times as much as on an ideal instrument.",
+            f"from {low:.2g} to {high:.3g} ns. Near {self.middle:.2g} ns it scatters {self.noise:.1f} times as much "
+            "as on an ideal instrument.",
             topic="standard phasor",
         )
 
@@ -124,7 +149,7 @@ class IdealLocus(Locus):
     """The universal semicircle, for plotting in place of a SEPL."""
 
     def uncalibrated(self, lifetimes: ArrayLike) -> np.ndarray:
-        return semicircle(lifetimes, self.sampling.omega)[..., None]
+        return np.asarray(semicircle(lifetimes, self.sampling.omega))[..., None]
 
 
 def ideal_locus(locus: Locus, frequency: float) -> IdealLocus:
@@ -148,25 +173,20 @@ def plotted_standard(locus: Locus, settings: Settings) -> Standard | None:
 
 @lru_cache(maxsize=16)
 def _standard(locus: Locus, frequency: float, blind_to_flat: bool) -> Standard:
-    period, omega = locus.geometry.period, 2e-3 * math.pi * frequency
-    scaled = _USUAL_IN_PERIODS[0] * period, _USUAL_IN_PERIODS[1] * period
-    widest = min(_USUAL[0], scaled[0]), max(_USUAL[1], scaled[1])
-    least_error = math.inf
-    ranges = [widest, _USUAL, scaled]
-    if blind_to_flat:  # long lifetimes look like flat light
-        ranges += [(scaled[0], share * scaled[1]) for share in (0.7, 0.5)]
-    for low, high in dict.fromkeys(ranges):
+    omega, least_error = 2e-3 * math.pi * frequency, math.inf
+    for low, high in _ranges(locus.geometry.period, blind_to_flat):
         nodes = np.geomspace(low, high, _NODES)
-        designs = [
-            _evened(_Design(omega, nodes, np.full(_NODES, p * _NODES), blind_to_flat), locus) for p in _PENALTIES
-        ]
-        errors = np.array([design.errors(locus, nodes).max() for design in designs])
-        noises = np.array([design.noise(locus) for design in designs])
+        solver = _Solver(locus, omega, nodes, blind_to_flat)
+        penalties = [solver.evened(penalty) for penalty in _PENALTIES]
+        weights = [solver.weights(each) for each in penalties]
+        errors = np.array([_errors(each, solver.signal, solver.ideal).max() for each in weights])
+        noises = np.array([solver.noise(each) for each in weights])
         errors[~(noises <= _MOST_NOISE) | np.isnan(errors)] = math.inf
         least_error = min(least_error, errors.min())
         if errors.min() <= TOLERANCE:
             best = int(np.where(errors <= TOLERANCE, np.hypot(errors, _COST_OF_NOISE * noises), math.inf).argmin())
-            return Standard(frequency, _range_that_holds(designs[best], locus), float(noises[best]), designs[best])
+            design = _Design(omega, nodes, penalties[best], blind_to_flat)
+            return Standard(frequency, _range_that_holds(design, locus), float(noises[best]), design)
     flaw = f"be off by {least_error:.2g}, and {TOLERANCE} is allowed" if least_error < 1 else "be all noise"
     cure = Cure("Use the phasors as recorded, with their SEPL, or record 8 or more gates over the whole decay.")
     if blind_to_flat:
@@ -178,20 +198,23 @@ def _standard(locus: Locus, frequency: float, blind_to_flat: bool) -> Standard:
     )
 
 
-def _evened(design: _Design, locus: Locus) -> _Design:
-    """The same design, with more weight on the lifetimes that it meets worst."""
-    for _ in range(_ROUNDS):
-        errors = np.nan_to_num(design.errors(locus, design.nodes), nan=1, posinf=1).max(axis=1) + 1e-12
-        emphasis = (errors + 0.3 * errors.max()) / design.penalties
-        design = replace(design, penalties=(1 / design.penalties).sum() ** -1 * emphasis.sum() / emphasis)
-    return design
+def _ranges(period: float, blind_to_flat: bool) -> list[tuple[float, float]]:
+    """The ranges of lifetimes to try, the most useful first."""
+    low, high = (share * period for share in _USUAL_IN_PERIODS)
+    ranges = [(min(_USUAL[0], low), max(_USUAL[1], high))]
+    if low < _USUAL[1]:  # else the laser is meant for far longer lifetimes
+        ranges.append(_USUAL)
+    ranges.append((low, high))
+    if blind_to_flat:  # long lifetimes look like flat light
+        ranges += [(low, 0.7 * high), (low, 0.5 * high)]
+    return list(dict.fromkeys(ranges))
 
 
 def _range_that_holds(design: _Design, locus: Locus) -> tuple[float, float]:
     """The designed range, widened in steps of 5 % for as long as the tolerance holds, at most tenfold each way."""
     outwards = 1.05 ** np.arange(1, 48)
     lifetimes = np.concatenate([design.nodes[0] / outwards[::-1], design.nodes, design.nodes[-1] * outwards])
-    holds = design.errors(locus, lifetimes) <= TOLERANCE
+    holds = _errors(design.weights(locus), locus.signal(lifetimes), semicircle(lifetimes, design.omega)) <= TOLERANCE
     first, last = outwards.size, outwards.size + _NODES - 1
     while last + 1 < lifetimes.size and holds[last + 1, first : last + 2].all():
         last += 1

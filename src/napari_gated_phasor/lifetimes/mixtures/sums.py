@@ -120,8 +120,9 @@ class RegionDecays(Decays):
     def _recorded(self, weighting: Weighting) -> np.ndarray:
         sums = self.pixels.unsmoothed(weighting)
         norm = self.pixels.maps.unsmoothed.norm.ravel()[self.where].astype(float)
-        totals = np.add.reduceat(sums.reshape(len(sums), -1)[:, self.where] * norm, self.first, axis=1)
-        return totals / np.add.reduceat(norm, self.first)
+        counts = np.where(norm == 0, 0, sums.reshape(len(sums), -1)[:, self.where]) * norm
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.add.reduceat(counts, self.first, axis=1) / np.add.reduceat(norm, self.first)
 
     def variance(self, shapes: np.ndarray) -> np.ndarray:
         """The shot noise (regions, gates) of the counts, if their signal is shaped like `shapes` (regions, gates)."""
