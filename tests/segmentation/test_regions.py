@@ -25,3 +25,29 @@ def test_the_table_of_selections_and_objects():
         assert abs(row["lifetime_ns"] - TRUTH[where][0]) < 4 * row["lifetime_sd_ns"]
         low, middle, high = np.percentile(result.lifetime[where], [25, 50, 75])
         assert_allclose([row["median_ns"], row["iqr_ns"]], [middle, high - low], rtol=1e-4)
+
+
+def test_cells_have_their_size_place_and_fractions():
+    mask = np.zeros((12, 16), int)
+    mask[2:6, 4:12], mask[8:12, 0:2] = 1, 2
+    share = np.where(mask == 1, 0.3, 0.8)
+    stack = counts(SPAD, 1.0, 1)[:, None, None] * share + counts(SPAD, 4.0, 1)[:, None, None] * (1 - share)
+    stack *= 4000
+    stack[:, 2:4, 4:6] = 0  # a dark corner of a cell still belongs to its area
+    settings = {"components": (1, 4), "fractions": "detected", "fret_donor": 4, "maps": ["phase_lifetime"]}
+    result = analyze(stack, SPAD, mask=mask, bin_pixels=2, pixel_size=0.5, threshold=1, **settings)
+    rows = result.table()[1:]
+    places = [[row[name] for name in ("pixels", "area_px", "area_um2", "x_px", "y_px", "x_um")] for row in rows]
+    assert places == [[7, 32, 8, 7.5, 3.5, 3.75], [2, 8, 2, 0.5, 9.5, 0.25]]
+    assert_allclose([row["fraction_1"] for row in rows], [0.3, 0.8], atol=2e-3)
+    for name, column in (("mean_lifetime", "_ns"), ("fret_efficiency", ""), ("phase_lifetime", "_ns")):
+        assert_allclose([row[name + column] for row in rows], result.map(name)[[2, 4], [3, 0]], rtol=1e-3)
+
+
+def test_a_cells_uncertainties_are_the_scatter_between_like_cells():
+    means = (counts(SPAD, 1.0, 300) + counts(SPAD, 4.0, 500))[:, None, None] * np.ones((400, 6))
+    mask = np.repeat(np.arange(1, 401)[:, None], 6, axis=1)
+    rows = analyze(np.random.default_rng(1).poisson(means), SPAD, mask=mask, components=(1, 4), fret_donor=4).table()[1:]
+    for name, unit in (("lifetime", "_ns"), ("fraction_1", ""), ("mean_lifetime", "_ns"), ("fret_efficiency", "")):
+        values, deviations = np.array([[row[name + unit], row[f"{name}_sd{unit}"]] for row in rows]).T
+        assert_allclose(deviations.mean(), values.std(), rtol=0.15, err_msg=name)

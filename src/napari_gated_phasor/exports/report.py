@@ -68,7 +68,7 @@ def _headline(result: Result, rows: Sequence[Row]) -> str:
         f"± {row['lifetime_total_sd_ns']:.2g} ns. The pixels' median is {cell_text(row['median_ns'])} ns, with an "
         f"interquartile range of {cell_text(row['iqr_ns'])} ns."
     )
-    return text if result.component_fit is None else f"{text} Components: {result.component_fit}."
+    return f"{text} Components: {result.component_fit}." if result.settings.finds_components else text
 
 
 def _draw(folder: Path, result: Result, points: scene.Cloud, limits: tuple[float, float] | None) -> None:

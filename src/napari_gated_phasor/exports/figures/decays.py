@@ -58,7 +58,7 @@ def components_figure(decay: FittedDecay, lifetimes: str) -> Figure:
 def _decay_panels(
     figure: Figure, left: float, times: np.ndarray, counts: np.ndarray, model: np.ndarray, residuals: np.ndarray
 ) -> tuple[Any, Any]:
-    above, below = panel(figure, left + 0.7, 1.15, 3.1, 1.55), panel(figure, left + 0.7, 0.45, 3.1, 0.6)
+    above, below = panel(figure, left + 0.8, 1.15, 3.0, 1.55), panel(figure, left + 0.8, 0.45, 3.0, 0.6)
     above.plot(times, counts, ".", ms=3, color=BLUE)
     above.plot(times, model, color=ORANGE)
     above.set(ylabel="counts", xticks=[])

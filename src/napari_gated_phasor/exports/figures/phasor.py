@@ -8,7 +8,9 @@ from matplotlib import colormaps
 from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from scipy.ndimage import gaussian_filter, uniform_filter
+from matplotlib.textpath import TextPath
+from matplotlib.transforms import Affine2D
+from scipy.ndimage import binary_dilation, gaussian_filter, uniform_filter
 
 from ...analysis import scene
 from ...analysis.result import Result
@@ -60,12 +62,23 @@ def draw_sepl(axes: Any, sepl: Sepl, color: str = "k", occupied: np.ndarray | No
     strokes = []
     for lifetime, point, outward in sepl.ticks:
         reach = min(_LABEL_REACHES, key=lambda reach: crowding(point + reach * inch * outward))
-        at = point + reach * inch * outward
+        at, text = point + reach * inch * outward, scene.tick_text(lifetime)
         placed.append(at)
-        strokes += [point, at - np.sign(reach) * 0.09 * inch * outward, complex(np.nan, np.nan)]
-        axes.text(at.real, at.imag, scene.tick_text(lifetime), color=color, ha="center", va="center", size=7)
+        away = np.sign(reach) * inch * outward
+        strokes += [point, at - 0.09 * away, complex(np.nan, np.nan)]
+        aside = 0.022 * (len(text) - 1) * away.real  # a longer label needs more room beside its stroke
+        if np.isinf(lifetime):
+            line(axes, np.array([at]), marker=_infinity(), ms=5.5, mew=0, color=color)
+        else:
+            axes.text(at.real + aside, at.imag, text, color=color, ha="center", va="center", size=7)
     line(axes, np.array(strokes, complex), color=color, lw=0.5)
     return line(axes, sepl.curve, color=color, lw=0.9)
+
+
+def _infinity() -> Any:
+    """As a shape. As a letter it would need a second font in the PDF, which doubles the time to write that."""
+    shape = TextPath((0, 0), "∞")
+    return shape.transformed(Affine2D().translate(*-shape.get_extents().get_points().mean(axis=0)))
 
 
 def _sheet(bounds: Bounds, labels: Sequence[str], title: str, beside: float) -> tuple[Figure, Any]:
@@ -97,8 +110,12 @@ def phasor_figure(result: Result, points: scene.Cloud) -> Figure:
         shades, extent=bounds, origin="lower", cmap=_DENSITY_COLORS, vmin=-_DECADES, vmax=0, interpolation="none"
     )
     semicircle = frame(axes, bounds)
-    entries = [(draw_sepl(axes, sepl, occupied=shades > -_DECADES), sepl.name), semicircle]
-    entries += [(line(axes, points, **style), label) for label, points, style in marks]
+    occupied = shades > -_DECADES
+    for _, corners, _ in marks:
+        along = np.interp(np.linspace(0, corners.size - 1, 2000), np.arange(corners.size), corners)
+        occupied |= binary_dilation(density(along.astype(np.complex64), np.ones(along.size, np.float32), bounds, occupied.shape) > 0)
+    entries = [(draw_sepl(axes, sepl, occupied=occupied), sepl.name), semicircle]
+    entries += [(line(axes, corners, **style), label) for label, corners, style in marks]
     legend_below(figure, entries)
 
     place = axes.get_position()

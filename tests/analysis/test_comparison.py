@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from napari_gated_phasor.analysis.comparison import Field, compare
+
+
+def field(condition, lifetimes, plane="", **place):
+    rows = [{"kind": "mask", "plane": plane, "name": "", "lifetime_ns": value} for value in lifetimes]
+    return Field("", [{"kind": "all", "plane": plane, "lifetime_ns": 99.0}, *rows], condition, **place)
+
+
+@given(st.integers(0, 10**6), st.integers(2, 6), st.integers(2, 6))
+def test_intervals_are_those_of_the_fields_means_however_many_cells_there_are(seed, controls, treated):
+    random = np.random.default_rng(seed)
+    cells = [
+        [random.normal(mean + random.normal(0, 0.1), 0.2, random.integers(1, 30)) for _ in range(count)]
+        for mean, count in ((2.5, controls), (2.0, treated))
+    ]
+    (comparison,) = compare([field(name, one) for name, some in zip("ab", cells, strict=True) for one in some])
+    means = [[one.mean() for one in some] for some in cells]
+    for group, values, some in zip(comparison.groups, means, cells, strict=True):
+        assert_allclose([group.low, group.high], stats.ttest_1samp(values, 0).confidence_interval())
+        assert_allclose(group.points, np.concatenate(some))
+    welch = stats.ttest_ind(means[1], means[0], equal_var=False).confidence_interval()
+    assert_allclose(comparison.groups[1].difference, [np.mean(means[1]) - np.mean(means[0]), *welch])
+
+
+def test_the_highest_repeated_level_is_the_unit():
+    fields = [
+        field("a", [1, 3], replicate="1", well="A1"),
+        field("a", [4], replicate="1", well="A1"),
+        field("a", [7, None], replicate="1", well="A2"),
+        field("a", [9], replicate="2", well="A1"),
+        field("b", [5], replicate="1", well="B1"),
+        field("b", [6], replicate="1", well="B1"),
+    ]
+    (comparison,) = compare(fields)
+    a, b = comparison.groups
+    assert (comparison.unit, a.units.tolist(), a.fields, a.points.size) == ("replicate", [5, 9], 4, 5)
+    assert b.mean == 5.5
+    assert np.isnan([b.low, b.high, b.difference.low]).all()  # one replicate says nothing about the next
+    assert compare(fields[:3] + fields[4:])[0].unit == "well"
+    assert compare(fields[:2] + fields[4:])[0].unit == "field"
+
+
+@pytest.mark.parametrize(("axes", "expected"), [("Z", {"": 2}), ("T", {"T 0": 1, "T 1": 3})])
+def test_time_points_are_compared_apart_and_z_slices_together(axes, expected):
+    rows = [*field("a", [1], "0").rows, *field("a", [3], "1").rows]
+    assert {each.plane: each.groups[0].mean for each in compare([Field("", rows, axes=axes)])} == expected
