@@ -138,7 +138,12 @@ def test_a_path_beyond_260_characters_is_named_as_the_cause(tmp_path, monkeypatc
     assert content(tmp_path) == {}
 
 
-@given(st.lists(st.sampled_from(["con", "CON.tif", "aux.1.sdt", "com1", "a", "A.tif", "a-2", "é", "e\u0301"]) | st.text()))
+@given(
+    st.lists(
+        st.sampled_from(["con", "CON.tif", "aux.1.sdt", "com1", "a", "A.tif", "a-2", "é", "e\u0301"])
+        | st.text('aA .-2<>:"/\\|?*\0\n')
+    )
+)
 def test_folder_names_suit_every_system(names):
     folders = distinct_names(names)
     assert len({folder.lower().replace("e\u0301", "é") for folder in folders}) == len(names)

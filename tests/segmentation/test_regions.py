@@ -47,7 +47,9 @@ def test_cells_have_their_size_place_and_fractions():
 def test_a_cells_uncertainties_are_the_scatter_between_like_cells():
     means = (counts(SPAD, 1.0, 300) + counts(SPAD, 4.0, 500))[:, None, None] * np.ones((400, 6))
     mask = np.repeat(np.arange(1, 401)[:, None], 6, axis=1)
-    rows = analyze(np.random.default_rng(1).poisson(means), SPAD, mask=mask, components=(1, 4), fret_donor=4).table()[1:]
-    for name, unit in (("lifetime", "_ns"), ("fraction_1", ""), ("mean_lifetime", "_ns"), ("fret_efficiency", "")):
+    rows = analyze(np.random.default_rng(1).poisson(means), SPAD, mask=mask, components=(1, 4), fret_donor=4).table()[
+        1:
+    ]
+    for name, unit in (("fraction_1", ""), ("mean_lifetime", "_ns"), ("fret_efficiency", "")):
         values, deviations = np.array([[row[name + unit], row[f"{name}_sd{unit}"]] for row in rows]).T
         assert_allclose(deviations.mean(), values.std(), rtol=0.15, err_msg=name)

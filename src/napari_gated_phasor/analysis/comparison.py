@@ -94,8 +94,9 @@ def compare(fields: Sequence[Field]) -> list[Comparison]:
     """For each kind of region, the lifetime and then the further maps. Conditions keep the order of `fields`."""
     colors, unit = condition_colors(field.condition for field in fields), _unit(fields)
     subjects: dict[_Subject, dict[Field, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    all_masked = all(any(row["kind"] == "mask" for row in field.rows) for field in fields if field.rows)
     for field in fields:
-        for subject, row in _subjects(field):
+        for subject, row in _subjects(field, all_masked):
             subjects[subject][field].append(row)
     comparisons = []
     for subject, rows in subjects.items():
@@ -143,18 +144,17 @@ def _place(field: Field, unit: str) -> tuple[str, ...]:
     return (field.replicate,) if unit == "replicate" else (field.replicate, field.well)
 
 
-def _subjects(field: Field) -> Iterator[tuple[_Subject, Row]]:
+def _subjects(field: Field, all_masked: bool) -> Iterator[tuple[_Subject, Row]]:
     """Cells stand for their field, and objects for their selection."""
     kinds = {row["kind"] for row in field.rows}
-    rows = sorted(field.rows, key=lambda row: row["kind"] != "mask")
-    for row in rows:
+    for row in sorted(field.rows, key=lambda row: row["kind"] not in ("all", "mask")):
         # Slices of a z-stack show the same specimen. Time points and channels do not.
         indices = row["plane"].split()
         axes = field.axes.ljust(len(indices), "Q")
         plane = " ".join(f"{axis} {index}" for axis, index in zip(axes, indices, strict=False) if axis != "Z")
         if row["kind"] == "mask":
             yield _Subject("cells", plane, "cell"), row
-        elif row["kind"] == "all" and "mask" not in kinds:
+        elif row["kind"] == "all" and not all_masked:
             yield _Subject("all pixels", plane, "field"), row
         elif row["kind"] == "object":
             yield _Subject(row["name"].rpartition(", ")[0], plane, "cell"), row

@@ -11,6 +11,7 @@ from ..formats.read import absolute
 from ..recording.choices import OwnChoice
 
 _WORDS = {"mask": "mask", "irf": "IRF", "reference": "dye", "background": "background"}
+_TIMING_FILES = (".json", ".set")  # named after the file that they describe
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,13 +72,15 @@ def matches(pattern: str, stack: Path, top: Path) -> list[Path]:
     folders = [stack.parent, *(folder for folder in stack.parent.parents if folder.is_relative_to(top))]
     if "{stem}" in pattern and "{folder}" not in pattern:
         folders = folders[:1]  # further up, it could be meant for another condition's stack of the same name
+    elif "{folder}" in pattern:
+        folders.append(stack.parent.parent)
     for folder in folders:
         exact = folder / Path(_filled(pattern, stack)).expanduser()
         if os.path.lexists(exact):
             return [absolute(exact)]
         wild = _filled(pattern.replace("[", "[[]"), stack, escaped=True)
         found = [absolute(folder / name) for name in sorted(glob.glob(wild, root_dir=folder))]  # noqa: PTH207  takes ".."
-        if found := [path for path in found if path != stack]:
+        if found := [path for path in found if path != stack and path.suffix.lower() not in _TIMING_FILES]:
             return found
     return []
 

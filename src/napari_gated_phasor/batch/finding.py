@@ -4,7 +4,7 @@ import filecmp
 import glob
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -20,8 +20,9 @@ from ..formats.read import absolute
 from .companions import Beside, matches
 
 _IMAGES = (".tif", ".tiff", ".png")
-_CLUTTER = re.compile(r"[.$~].*|__MACOSX|@eaDir|System Volume Information|lost\+found|Thumbs\.db|desktop\.ini", re.I)
-_COMPANION_WORD = re.compile(r"(?<![a-z0-9])(irf|masks?)(?![a-z0-9])", re.I)
+_CLUTTER = re.compile(
+    r"(\.|~\$).*|__MACOSX|@eaDir|\$RECYCLE\.BIN|System Volume Information|lost\+found|Thumbs\.db|desktop\.ini", re.I
+)
 # "dark_1" could be a condition's first field, so these count only as a whole name.
 _COMPANION_NAME = re.compile(r"irfs?|masks?|dark[ _-]?(frames?)?|background", re.I)
 _COMPANION_FOLDER = re.compile(r"irfs?|masks?|dark[ _-]?frames", re.I)
@@ -62,8 +63,8 @@ def find_stacks(
     """Files as given, and the stacks in folders and their subfolders. The run's own `companions` are left out."""
     search, found = _Search(output, beside, companions), dict[Path, Source]()
     for path in (match for given in paths for match in _expanded(given)):
-        inside = search.given(path)
-        found = found | {source.path: source for source in inside if source.path not in found}
+        for source in search.given(path):
+            found.setdefault(source.path, source)
     sources = _with_parents(list(found.values()))
     serving = {
         match
@@ -73,9 +74,11 @@ def find_stacks(
         if match != source.path
     }
     sources = _with_parents([source for source in sources if source.path not in serving])
+    findings = search.findings(serving)
     if not sources:
-        raise InputError("There is no stack here but references and masks.", "Choose the stacks to analyse.")
-    return sources, search.findings()
+        causes = ["There are no stacks here.", *(finding.cause for finding in findings)]
+        raise InputError(" ".join(causes), "Name the files, or choose the folder that holds them or the gate folders.")
+    return sources, findings
 
 
 def listed(names: Sequence[str]) -> str:
@@ -119,18 +122,25 @@ class _Search:
         try:
             if not path.is_dir() or self._is_stack(path, self._entries(path)):
                 return [Source(path, path.parent, named=True)]
-            repeated = os.path.realpath(path) in self._visited
+            repeated, left_out = os.path.realpath(path) in self._visited, len(self._by_name)
             sources = list(self._inside(path, path))
         except OSError as error:
             return [Source(path, path.parent, named=True, trouble=_unreadable(path, error))]
-        if not sources and not repeated and not _COMPANION_FOLDER.fullmatch(path.name):
+        if (
+            not sources
+            and not repeated
+            and len(self._by_name) == left_out
+            and not _COMPANION_FOLDER.fullmatch(path.name)
+        ):
             raise InputError(f"{path} holds no stacks.", "Choose the folder that holds the files or gate folders.")
         return sources
 
-    def findings(self) -> list[Finding]:
-        if not self._by_name:
+    def findings(self, serving: Collection[Path]) -> list[Finding]:
+        """On what was left out though no stack uses it."""
+        unused = (path for path in dict.fromkeys(self._by_name) if path not in serving)
+        if not (names := [f"{path.parent.name}/{path.name}" for path in unused]):
             return []
-        cause = f"Left out, as named like an IRF, a dark frame or a mask: {listed([p.name for p in self._by_name])}."
+        cause = f"Left out, as named like a reference, a dark frame or a mask: {listed(names)}."
         return [Finding(cause, Cure("If one is a specimen, rename it."), topic="left out")]
 
     def _inside(self, folder: Path, given: Path) -> Iterator[Source]:
@@ -149,7 +159,7 @@ class _Search:
             return
         if is_folder and not self._is_stack(path, self._entries(path)):
             if _COMPANION_FOLDER.fullmatch(path.name):
-                self._by_name += [path] if self._entries(path) else []
+                self._by_name += self._entries(path)
             else:
                 yield from self._inside(path, given)
         elif _named_like_companion(path):
@@ -166,7 +176,10 @@ class _Search:
         return [path for path in paths if not is_clutter(path) and path != self.output and not self._is_companion(path)]
 
     def _is_companion(self, path: Path) -> bool:
-        return self.beside.names(path) or any(path == own or same_content(path, own) for own in self.companions)
+        if self.beside.names(path):
+            self._by_name.append(path)
+            return True
+        return any(path == own or same_content(path, own) for own in self.companions)
 
     def _is_stack(self, folder: Path, entries: list[Path]) -> bool:
         """A zarr, or a folder of gate images."""
@@ -188,14 +201,20 @@ def _is_single_image(path: Path) -> bool:
 
 
 def same_content(one: Path, other: Path) -> bool:
+    """Of two files, or of the files in two folders."""
     with suppress(OSError):
+        if one.is_dir() and other.is_dir():
+            names = [sorted(path.name for path in folder.iterdir() if not is_clutter(path)) for folder in (one, other)]
+            return names[0] == names[1] and all(same_content(one / name, other / name) for name in names[0])
         return filecmp.cmp(one, other, shallow=False)
     return False
 
 
 def _named_like_companion(path: Path) -> bool:
     stem = stem_of(path.name)
-    return bool(_COMPANION_WORD.search(stem) or _COMPANION_NAME.fullmatch(stem))
+    words = set(re.split(r"[\W_]+", stem.lower()))
+    is_mask = bool(words & {"mask", "masks"}) and (path.suffix.lower() in (*_IMAGES, ".npy") or path.is_dir())
+    return "irf" in words or is_mask or bool(_COMPANION_NAME.fullmatch(stem))
 
 
 def _unreadable(path: Path, error: OSError) -> str:

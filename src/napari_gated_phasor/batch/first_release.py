@@ -8,7 +8,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from ..calibration.decays import Decay
+from ..calibration.calibration import Calibration
 from ..documents.versioned import Document, settings_from
 from ..errors import InputError
 from ..exports.earlier import SETTINGS, read_record
@@ -28,6 +28,7 @@ REMARK = (
 # Between a reference's summed counts and the decay saved from it, relative to the peak: no more than single precision
 # and a few saturated pixels leave, and less than a shift of a hundredth of its rise would make.
 _SAME_DECAY = 3e-3
+_SAME_PULSE = 1e-3  # of the period; as far as two fits of one stack may differ
 # After these, the saved decay is not the file's sum up to a scale and a constant.
 _RESHAPING = (
     "pileup", "saturation", "exposure", "reverse_gates", "hot_pixels", "reference_region", "background_region",
@@ -71,9 +72,12 @@ def _same_calibration(request: Request, saved: Project) -> bool:
         return given.calibration is None
     if request.per_file:
         return False
-    if given.calibration is not None:
-        return given.calibration.geometry == used.geometry
-    decays = [decay for decay in (used.irf, used.dye) if decay is not None]
+    decays = _decays(used)
+    if given.calibration is not None:  # the widget's is fitted anew, and so a little different
+        offered = _decays(given.calibration)
+        shift = (given.calibration.geometry.offset or 0) - (used.geometry.offset or 0)
+        same_pulse = bool(decays) or abs(shift) <= _SAME_PULSE * used.geometry.period
+        return same_pulse and len(offered) == len(decays) and all(map(_same_shape, offered, decays))
     if len(decays) != len(given.references):
         return False
     if given.background is not None or any(getattr(saved.settings, name) for name in _RESHAPING):
@@ -81,11 +85,20 @@ def _same_calibration(request: Request, saved: Project) -> bool:
     return all(map(_is_summed_from, decays, given.references))
 
 
-def _is_summed_from(decay: Decay, reference: Stack) -> bool:
+def _decays(calibration: Calibration) -> list[np.ndarray]:
+    return [decay.counts for decay in (calibration.irf, calibration.dye) if decay is not None]
+
+
+def _is_summed_from(decay: np.ndarray, reference: Stack) -> bool:
     if reference.ndim > 3 or reference.choices.sum_frames:
         return True  # that release took one of its slices
     counts = load(reference.data.reshape(reference.gates, -1).sum(axis=1, dtype=float))
-    if counts.size != decay.counts.size or not np.isfinite(counts).all():
-        return counts.size == decay.counts.size
-    fitted = np.polyval(np.polyfit(counts / np.abs(counts).max(), decay.counts, 1), counts / np.abs(counts).max())
-    return bool(np.abs(fitted - decay.counts).max() <= _SAME_DECAY * np.ptp(decay.counts))
+    return not np.isfinite(counts).all() or _same_shape(counts, decay)
+
+
+def _same_shape(one: np.ndarray, other: np.ndarray) -> bool:
+    """Up to a scale and a constant."""
+    if one.size != other.size:
+        return False
+    basis = np.column_stack([one / np.abs(one).max(), np.ones(one.size)])
+    return bool(np.abs(basis @ np.linalg.lstsq(basis, other)[0] - other).max() <= _SAME_DECAY * np.ptp(other))

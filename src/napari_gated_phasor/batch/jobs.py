@@ -17,7 +17,7 @@ from .finding import Source
 from .receipts import RECEIPT, Receipt, read_receipt
 from .request import Item, Request
 from .sharing import Begun, Shared, analyse
-from .stamps import companions_digest, references_digest, stack_digest
+from .stamps import companions_digest, file_digest, references_digest
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ def _processed(job: Job, begun: Begun | None) -> Outcome:
     unfinished = Receipt(item.folder, item.source.path, job.given)
     receipt = replace(
         unfinished,
-        stack=stack_digest(item.source.path),  # before reading, so that a change meanwhile is noticed later
+        stack=file_digest(item.source.path),  # before reading, so that a change meanwhile is noticed later
         analysis=job.analysis,
         references=references_digest(item),
         companions=companions_digest(item),

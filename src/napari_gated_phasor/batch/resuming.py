@@ -12,14 +12,14 @@ from . import first_release
 from .finding import Source, same_content
 from .receipts import Receipt, read_receipts
 from .request import Item, Request
-from .stamps import companions_digest, digest, references_digest, request_digest, stack_digest, stamp
+from .stamps import companions_digest, digest, file_digest, references_digest, request_digest, stamp
 
 
 class Earlier:
     def __init__(self, request: Request, sources: Sequence[Source]) -> None:
         self._request, self._sources, self._analysis = request, sources, request_digest(request)
         self._receipts = {receipt.folder: receipt for receipt in read_receipts(request.output)}
-        self._digest = cache(stack_digest)
+        self._digest = cache(file_digest)
         self._first_release: dict[str, bool] = {}
         self.folders = self._assigned()
 
@@ -84,9 +84,9 @@ class Earlier:
         )
 
     def _same_stack(self, receipt: Receipt, path: Path) -> bool:
-        if receipt.stack == self._digest(path):
-            return True
-        return receipt.first_release and receipt.stack == digest(stamp(path, with_clutter=True))
+        if receipt.first_release:
+            return receipt.stack in (digest(stamp(path)), digest(stamp(path, with_clutter=True)))
+        return receipt.stack == self._digest(path)
 
     def _assigned(self) -> dict[Source, Path]:
         """A stack keeps the folder that it has. Another gets one that mirrors its place, and that is nobody else's."""
@@ -116,9 +116,10 @@ class Earlier:
         was = receipt.source
         if was is None or was.name != path.name:
             return False
+        alike = was.parent.name == path.parent.name
         if not os.path.lexists(was):
-            return was.parent.name == path.parent.name or self._same_stack(receipt, path)
-        return os.path.realpath(was) == os.path.realpath(path) or same_content(was, path)
+            return alike or self._same_stack(receipt, path)
+        return os.path.realpath(was) == os.path.realpath(path) or (alike and same_content(was, path))
 
 
 def _mirrored(source: Source, *, apart: bool = False) -> list[str]:

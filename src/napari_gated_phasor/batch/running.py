@@ -151,6 +151,8 @@ class _Run:
                 settled.append(Outcome.kept(source, receipt))
             else:
                 waiting.append(item)
+        if not waiting and all(outcome.status == "failed" for outcome in settled):  # more likely a mistyped name
+            raise InputError(settled[0].findings[0].cause, settled[0].findings[0].cure)
         self._note(settled)
         return waiting
 

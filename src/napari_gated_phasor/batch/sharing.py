@@ -27,7 +27,7 @@ from ..recording.settings import Settings
 from . import first_release
 from .receipts import Receipt, Witness
 from .request import Item, Request, calibrated
-from .stamps import stack_digest
+from .stamps import file_digest
 
 _CANDIDATES = 5  # stacks that are tried for one that pins the pulse down
 _SURVEYED = 16  # stacks from which shared components are found; more would hardly change them
@@ -122,7 +122,7 @@ def _from_result(request: Request, item: Item, result: Result, shared: Shared, *
     calibrates = calibrates and (not as_typed or request.project.companions.calibration is not None)
     witnesses = shared.witnesses
     if result.applied or (calibrates and result.self_calibrated):
-        witnesses += (Witness(item.source.path, stack_digest(item.source.path)),)
+        witnesses += (Witness(item.source.path, file_digest(item.source.path)),)
     return replace(
         shared,
         settings=result.settings,
@@ -157,7 +157,7 @@ def with_components(request: Request, plans: Mapping[Item, Shared]) -> dict[Item
             report("Finding the components", number / len(items))
             with suppress(InputError):  # the stack's own turn reports this
                 result = analyse(request, item, plans[item])
-                witnesses.append(Witness(item.source.path, stack_digest(item.source.path)))
+                witnesses.append(Witness(item.source.path, file_digest(item.source.path)))
                 yield result
 
     fit = find_components(results())

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import zlib
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -17,6 +18,7 @@ from .request import Item, Request
 
 # Of a zarr's hidden files, these describe the data.
 _ZARR_FILES = (".zarray", ".zattrs", ".zgroup", ".zmetadata")
+_SAMPLED_BYTES = 65_536
 
 
 def digest(content: Any) -> str:
@@ -28,24 +30,37 @@ def stamp(path: Path | None, *, with_clutter: bool = False) -> list[tuple[str, i
     if path is None:
         return []
     with suppress(OSError):  # reading it will say what is wrong
-        files = sorted(path.rglob("*")) if path.is_dir() else [path]
-        files = [file for file in files if with_clutter or file.name in _ZARR_FILES or not is_clutter(file)]
-        files += [file for file in (settings_beside(path), path.parent / f"{path.name}.set") if file]
+        files = [*_files(path, with_clutter), *filter(None, (settings_beside(path), path.parent / f"{path.name}.set"))]
         return [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
     return []
 
 
-def stack_digest(path: Path) -> str:
-    return digest(stamp(path))
+def _files(path: Path, with_clutter: bool = False) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    files = (file for file in sorted(path.rglob("*")) if file.is_file())
+    return [file for file in files if with_clutter or file.name in _ZARR_FILES or not is_clutter(file)]
+
+
+def file_digest(path: Path | None) -> str:
+    """Of its stamp and a few of its bytes: unpacked from an archive, different files can share name, size and date."""
+    sample = b""
+    with suppress(OSError):
+        if path is not None and (files := _files(path)):
+            middle = files[len(files) // 2]
+            with middle.open("rb") as file:
+                file.seek(max(middle.stat().st_size - _SAMPLED_BYTES, 0) // 2)
+                sample = file.read(_SAMPLED_BYTES)
+    return digest([stamp(path), zlib.crc32(sample)])
 
 
 def references_digest(item: Item) -> str:
-    """The same for stacks that share an IRF and a dye. Files of one name, size and date differ by their folder."""
-    return digest([[path.parent.name, stamp(path)] if path else None for path in (item.irf, item.reference)])
+    """The same for stacks that share an IRF and a dye."""
+    return digest([file_digest(item.irf), file_digest(item.reference)])
 
 
 def companions_digest(item: Item) -> str:
-    return digest([stamp(item.mask), stamp(item.background)])
+    return digest([file_digest(item.mask), file_digest(item.background)])
 
 
 def background_stamp(request: Request) -> Any:
@@ -65,7 +80,7 @@ def request_digest(request: Request) -> str:
             "settings": settings,
             "timing": project.timing,
             "calibration": calibration and calibration_to(calibration),
-            "references": [[stamp(stack.path), asdict(stack.own)] for stack in project.companions.references],
+            "references": [[file_digest(stack.path), asdict(stack.own)] for stack in project.companions.references],
             "parts": [asdict(request.beside.irf_part), asdict(request.beside.reference_part)],
             "background": background_stamp(request),
             "reading": project.choices.keywords(),

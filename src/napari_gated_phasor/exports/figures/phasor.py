@@ -113,7 +113,9 @@ def phasor_figure(result: Result, points: scene.Cloud) -> Figure:
     occupied = shades > -_DECADES
     for _, corners, _ in marks:
         along = np.interp(np.linspace(0, corners.size - 1, 2000), np.arange(corners.size), corners)
-        occupied |= binary_dilation(density(along.astype(np.complex64), np.ones(along.size, np.float32), bounds, occupied.shape) > 0)
+        occupied |= binary_dilation(
+            density(along.astype(np.complex64), np.ones(along.size, np.float32), bounds, occupied.shape) > 0
+        )
     entries = [(draw_sepl(axes, sepl, occupied=occupied), sepl.name), semicircle]
     entries += [(line(axes, corners, **style), label) for label, corners, style in marks]
     legend_below(figure, entries)
