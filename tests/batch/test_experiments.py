@@ -94,8 +94,8 @@ def test_a_mask_that_cannot_be_used_is_reported(cli):
 def test_a_table_assigns_conditions_and_replicates_without_analysing_again(cli):
     experiment(plate=(1, 2, 3, 4, 5))
     cli(f"batch in/plate -o out {TIMING}")
-    rows = "File;Condition;Replicate\r\nfov1;10 µM;x\r\nFOV2.tif;10 µM;x\r\nplate\\fov3;10 µM;y\r\nfov4;10 µM;y\r\nfov9;b;x"
-    Path("plan.csv").write_bytes(rows.encode("cp1252"))
+    rows = ["fov1;10 µM;x", "FOV2.tif;10 µM;x", "plate\\fov3;10 µM;y", "fov4;10 µM;y", "fov9;b;x"]
+    Path("plan.csv").write_bytes("\r\n".join(["File;Condition;Replicate", *rows]).encode("cp1252"))
     run = cli(f"batch in/plate -o out {TIMING} --conditions plan.csv")
     assert (run.out.count(": kept"), "not compared: fov5.tif" in run.err, "stacks: fov9" in run.err) == (5, True, True)
     (row,) = read_table(Path("out/conditions.csv"))
@@ -217,7 +217,6 @@ def test_a_batch_of_the_first_release_resumes_only_as_it_was_begun(cli, flags, r
     for path in Path().rglob("*.*"):
         os.utime(path, ns=(STACK_DATE_NS, STACK_DATE_NS))
     put("later.tif", np.roll(tifffile.imread("measured-irf/irf.tif"), 1, axis=0))
-    run = cli(
-        f"batch batch-from-settings/stacks -o batch-from-settings/results --settings measured-irf/export/settings.json {flags}"
-    )
+    folders = "batch-from-settings/stacks -o batch-from-settings/results"
+    run = cli(f"batch {folders} --settings measured-irf/export/settings.json {flags}")
     assert ("begun with release 0.1" if resumes else "calibration have changed") in run.err

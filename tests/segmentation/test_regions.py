@@ -1,5 +1,6 @@
 import closed_forms as paper
 import numpy as np
+import pytest
 from instruments import SPAD, counts
 from numpy.testing import assert_allclose
 
@@ -44,12 +45,16 @@ def test_cells_have_their_size_place_and_fractions():
         assert_allclose([row[name + column] for row in rows], result.map(name)[[2, 4], [3, 0]], rtol=1e-3)
 
 
-def test_a_cells_uncertainties_are_the_scatter_between_like_cells():
-    means = (counts(SPAD, 1.0, 300) + counts(SPAD, 4.0, 500))[:, None, None] * np.ones((400, 6))
+@pytest.mark.parametrize(
+    ("lifetimes", "settings", "columns"),
+    [
+        ((1, 4), {"components": (1, 4)}, {"fraction_1": "fraction_1_sd", "mean_lifetime_ns": "mean_lifetime_sd_ns"}),
+        ((2, 2), {"fret_donor": 4}, {"fret_efficiency": "fret_efficiency_sd"}),
+    ],
+)
+def test_a_cells_uncertainties_are_the_scatter_between_like_cells(lifetimes, settings, columns):
+    means = counts(SPAD, np.array(lifetimes, float), 400).sum(axis=1)[:, None, None] * np.ones((400, 6))
     mask = np.repeat(np.arange(1, 401)[:, None], 6, axis=1)
-    rows = analyze(np.random.default_rng(1).poisson(means), SPAD, mask=mask, components=(1, 4), fret_donor=4).table()[
-        1:
-    ]
-    for name, unit in (("fraction_1", ""), ("mean_lifetime", "_ns"), ("fret_efficiency", "")):
-        values, deviations = np.array([[row[name + unit], row[f"{name}_sd{unit}"]] for row in rows]).T
-        assert_allclose(deviations.mean(), values.std(), rtol=0.15, err_msg=name)
+    rows = analyze(np.random.default_rng(1).poisson(means), SPAD, mask=mask, **settings).table()[1:]
+    for value, deviation in columns.items():
+        assert_allclose(np.mean([row[deviation] for row in rows]), np.std([row[value] for row in rows]), rtol=0.15)

@@ -9,13 +9,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import tifffile
-
 from ..errors import InputError
 from ..exports.earlier import is_export_name
 from ..exports.names import stem_of
 from ..findings import Cure, Finding
-from ..formats.kinds import STACK_SUFFIXES, is_stack_folder, natural_key
+from ..formats.kinds import STACK_SUFFIXES, is_single_image, is_stack_folder, natural_key
 from ..formats.read import absolute
 from .companions import Beside, matches
 
@@ -188,16 +186,8 @@ class _Search:
             return not any(path.suffix.lower() in _IMAGES for path in folder.iterdir()) and is_stack_folder(folder)
         others = sum(path.suffix.lower() in STACK_SUFFIXES or path.is_dir() for path in set(entries) - set(images))
         opened = images[:: -(-len(images) // _MOST_OPENED)]
-        single = len(images) * sum(map(_is_single_image, opened)) / len(opened)
+        single = len(images) * sum(map(is_single_image, opened)) / len(opened)
         return single >= 2 and single > _IMAGES_PER_STACK * (others + len(images) - single)
-
-
-def _is_single_image(path: Path) -> bool:
-    if path.suffix.lower() == ".png":
-        return True
-    with suppress(Exception), tifffile.TiffFile(path) as file:  # a damaged file has its own turn
-        return len(file.series[0].shape) == 2 and len(file.pages) == 1
-    return False
 
 
 def same_content(one: Path, other: Path) -> bool:

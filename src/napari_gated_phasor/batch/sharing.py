@@ -86,7 +86,7 @@ def settled(request: Request, items: Sequence[Item], others: Shared | None) -> t
     """
     project = request.project
     shared = replace(others, calibration=None) if others else Shared(project.settings, project.choices)
-    if not request.auto and (request.calibrates_each or project.companions.calibration):
+    if not request.auto and (request.calibrates_each or project.companions.calibration or _all_typed(request)):
         return replace(shared, calibration=project.companions.calibration), None
     loose = None
     for item in items[:_CANDIDATES]:
@@ -99,6 +99,13 @@ def settled(request: Request, items: Sequence[Item], others: Shared | None) -> t
                 return shared, Begun(item, result.inputs, cache)
             loose = loose or _from_result(request, item, result, shared, calibrates=False)
     return loose or shared, None
+
+
+def _all_typed(request: Request) -> bool:
+    """Whether there is nothing to calibrate."""
+    settings, beside = request.project.settings, request.beside
+    references = request.project.companions.references or beside.irf or beside.reference
+    return settings.offset is not None and settings.instrument in ("auto", "typed") and not references
 
 
 def _first_result(request: Request, inputs: Inputs, shared: Shared, cures_all: bool, cache: Cache) -> Result:
