@@ -9,7 +9,7 @@ from napari_gated_phasor.projects.samples import SAMPLES, make_sample
 
 FOLDER = Path(__file__).resolve().parents[1] / "sample_data"
 
-for key in SAMPLES:
+for key in [key for key, sample in SAMPLES.items() if not sample.drift]:
     project, truth = make_sample(key)
     for name, stack in ((key, project.stacks[0]), (f"{key}-irf", project.companions.irf)):
         tifffile.imwrite(FOLDER / f"{name}.tif", stack.data, photometric="minisblack", compression="zlib")

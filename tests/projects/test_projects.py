@@ -55,7 +55,7 @@ def test_a_saved_analysis_moves_with_its_data_and_outlives_its_reference(tmp_pat
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "Update napari-gated-phasor"),
+        ({"version": 99}, "Update napari-gated-phasor"),
         ({"format": "other"}, "no analysis file"),
         ({"settings": {"perod": 12}}, "no setting 'perod'"),
         ({"settings": {"period": [1]}}, "'period' is wrong"),
@@ -86,7 +86,7 @@ def test_files_saved_in_format_version_1_still_open():
     assert json.loads((SAVED / "done.json").read_text())["version"] == 1
 
 
-@pytest.mark.parametrize("key", SAMPLES)
+@pytest.mark.parametrize("key", ["spad", "iccd", "four-gates"])
 def test_samples_read_back_their_truth_from_memory_and_from_sample_data(key):
     project, truth = make_sample(key)
     folder = Path(__file__).parents[2] / "sample_data"

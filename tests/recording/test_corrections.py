@@ -6,7 +6,7 @@ from instruments import ICCD, SPAD, counts, ramp, worst
 from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_gated_phasor import analyze
-from napari_gated_phasor.analysis.advice import advise
+from napari_gated_phasor.analysis.diagnosis import diagnose
 
 TRUTH = ramp(0.6, 3, (6, 8))
 CLEAN = counts(SPAD, TRUTH, 800)
@@ -125,4 +125,8 @@ def with_frame(stack, gate):
     ],
 )
 def test_suggestions(stack, changes):
-    assert [advice.cure.changes for advice in advise(analyze(stack, ICCD))] == changes
+    assert [
+        advice.cure.changes
+        for advice in diagnose(analyze(stack, ICCD))
+        if advice.topic not in ("threshold", "flat light")
+    ] == changes

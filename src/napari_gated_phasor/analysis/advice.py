@@ -1,115 +1,155 @@
-"""Corrections that the data call for. They are offered, never applied."""
+"""Corrections that the counts call for, before any calibration. They are offered; only `auto` applies them."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+from ..calibration.check.bad_gates import gates_finding, plainly_bad
 from ..calibration.decay_fit import MANY_GATES
+from ..calibration.evidence import Evidence
 from ..findings import Cure, Finding
-from ..model.sampling import gate_range_text
 from ..pixels.work import load
-from .result import Result
 
-_SAMPLED_VALUES = 4_000_000
-_LABVIEW_OFFSET = 32768
+_SAMPLED_VALUES = 1_000_000
+# LabVIEW stores signed counts with this offset, so that the darkest lie in this range.
+_LABVIEW_OFFSET, _LABVIEW_DARK = 32768, (32500, 40000)
+# One-bit frames in a SPAD's 8-bit and 10-bit images, and the tops of the usual converters.
+_SPAD_FRAMES, _CONVERTER_TOPS = (255, 1020), (255, 1023, 4095, 16383, 65535)
+# Pile-up matters once this percentile of the values fills this share of the frames.
+_BRIGHT_VALUES, _PILED_UP = 99.5, 0.2
+# A top value is clipped if it is so many times as common as the one below.
+_CLIPPED = 5
+# The dark pixels lie below this percentile of brightness, and their floor at this percentile of the gates.
+_DARK_PIXELS, _DARK_GATES = 75, 20
+# It is an offset from so many counts on, if it is these shares of their typical and their highest gate.
+_LEAST_OFFSET, _OF_TYPICAL, _OF_HIGHEST = 5, 0.8, 0.4
+# Photon counts have a variance between these multiples of their mean. Such a floor is light, and no offset.
+_SHOT_NOISE = (0.75, 1.3)
+# Hot pixels are worth leaving out from this share on, in images of more than so many pixels a side.
+_HOT_SHARE, _SMALLEST_SIDE = 5e-4, 16
+# Unlike bright specks of the specimen, they are less than this share as far from flat light as the rest.
+_HOT_IS_FLAT = 0.7
+# Gates are in reverse if a narrow gate's signal falls so many times faster than it rises, this late in the record.
+_NARROW, _FALLS_FASTER, _LATE = 1 / 8, 3, 0.6
 
 
-def advise(result: Result) -> list[Finding]:
-    source, settings = result.mapper.source, result.settings
-    plane = source.stack.plane(source.typical)
-    stride = int(np.sqrt(plane.size / _SAMPLED_VALUES)) + 1
-    values = load(plane[:, ::stride, ::stride]).reshape(len(plane), -1)[:: -1 if settings.reverse_gates else 1]
-    values = values[:, np.isfinite(values).all(axis=0)]
-    found = []
-    if values.size and np.ptp(values.astype(float)) > 0:
-        found += [*_range(values, result), *_floor(values, result), *_frames(values, result)]
+def advise(evidence: Evidence) -> list[Finding]:
+    """In the order in which they should be followed."""
+    key = evidence.source, evidence.nominal, evidence.gates.tolist(), evidence.inputs.stack
+    return evidence.cache.get("advice", key, lambda: list(_advice(evidence)))
+
+
+def _advice(evidence: Evidence) -> Iterator[Finding]:
+    source, settings = evidence.source, evidence.settings
     if source.stack.exposure and settings.exposure is None and np.ptp(source.stack.exposure) > 0:
-        found.append(_advice("The file names give each gate its own exposure. Divide by it.", {"exposure": "file"}))
-    intensity = result.plane(source.typical).maps.intensity
-    if not settings.hot_pixels and min(intensity.shape) > 16:
-        hot = source.hot(intensity, result.evidence.gates.size).mean()
-        if hot > 2e-3:
-            found.append(_advice(f"{hot:.1%} of the pixels look hot. Leave them out.", {"hot_pixels": True}))
-    return found
+        cure = Cure("Divide by it.", {"exposure": "file"}, clear=True)
+        yield Finding("The file names give each gate its own exposure.", cure, topic="exposure")
+    plane = source.plane(source.typical)
+    stride = int(np.sqrt(plane.size / _SAMPLED_VALUES)) + 1
+    values = load(plane[:, ::stride, ::stride]).reshape(len(plane), -1)
+    values = values[source.corrections.stored(evidence.gates, len(plane))]
+    values = values[:, np.isfinite(values).all(axis=0)]
+    if values.size and values.max() > values.min():
+        for look in (_order, _pile_up, _saturation, _camera_offset):
+            yield from look(values, evidence)
+        yield from _hot_pixels(evidence)
 
 
-def _range(values: np.ndarray, result: Result) -> Iterator[Finding]:
-    settings, top = result.settings, values.max()
-    frames = result.stack.frames or (255 if values.dtype == np.uint8 else None)
-    if frames and settings.pileup is None and top <= frames and np.percentile(values, 99.5) > 0.2 * frames:
-        yield _advice(
-            f"Counts come near {frames}, where a SPAD loses photons. Correct pile-up, unless the camera did.",
-            {"pileup": frames},
-        )
-    elif not (settings.pileup or settings.saturation) and top in (255, 1023, 4095, 16383, 65535):
-        clipped = np.mean(values.max(axis=0) == top)
-        if np.sum(values == top) > 5 + 5 * np.sum(values == top - 1):
-            yield _advice(
-                f"{clipped:.2%} of the pixels saturate at {top:g}. Leave them out.", {"saturation": float(top)}
-            )
+def plain_gate_faults(evidence: Evidence) -> list[Finding]:
+    """The empty gates and bad frames that would spoil a calibration. The check finds these too, with their effect."""
+    survey = evidence.survey()
+    bad = plainly_bad(survey.total, survey.starts, evidence.nominal)
+    return [gates_finding(bad, evidence.gates, evidence.settings)] if bad.all.any() else []
 
 
-def _floor(values: np.ndarray, result: Result) -> Iterator[Finding]:
-    if result.settings.camera_offset or result.mapper.source.subtracted.any():
+def _order(values: np.ndarray, evidence: Evidence) -> Iterator[Finding]:
+    mean, geometry = values.mean(axis=1, dtype=float), evidence.nominal
+    mean = mean[np.flatnonzero(mean)[0] : np.flatnonzero(mean)[-1] + 1] if mean.any() else mean
+    if mean.size < MANY_GATES or evidence.settings.exposure or geometry.width > _NARROW * geometry.period:
         return
-    if 32500 < values.min() < 40000:
-        yield _advice(
-            f"The counts carry LabVIEW's offset of {_LABVIEW_OFFSET}. Subtract it.", {"camera_offset": _LABVIEW_OFFSET}
+    steps = np.diff(mean)
+    if -steps.min() > _FALLS_FASTER * steps.max() > 0 and mean.argmax() / mean.size > _LATE:
+        cure = Cure("Reverse the gates?", {"reverse_gates": not evidence.settings.reverse_gates})
+        yield Finding("The signal rises slowly and falls at once.", cure, topic="order")
+
+
+def _pile_up(values: np.ndarray, evidence: Evidence) -> Iterator[Finding]:
+    stack, top = evidence.source.stack, values.max() / evidence.source.stack.summed_frames
+    frames = stack.frames or next((frames for frames in _SPAD_FRAMES if top <= frames), None)
+    if not frames or evidence.settings.pileup or top > frames or values.dtype.kind not in "ui":
+        return
+    bright = np.percentile(values, _BRIGHT_VALUES) / stack.summed_frames
+    if bright < _PILED_UP * frames:
+        return
+    # A SPAD counts at most one photon a frame, which also makes its bright values steadier than photons are.
+    dim_noise, bright_noise = _noise_per_count(evidence)
+    steady = bright_noise < 1 - bright / frames / 3
+    counts_photons = _SHOT_NOISE[0] < dim_noise < _SHOT_NOISE[1]
+    likely = bool(stack.frames or (steady and (values.dtype == np.uint8 or counts_photons)))
+    if likely or values.dtype == np.uint8:
+        cure = Cure("Correct pile-up, assuming that the camera has not done so.", {"pileup": frames}, clear=likely)
+        yield Finding(f"Counts come near {frames}, where a SPAD loses photons.", cure, topic="pile-up")
+
+
+def _noise_per_count(evidence: Evidence) -> tuple[float, float]:
+    """Variance over counts of the bright pixels, in their dim gates and in their brightest."""
+    decays = evidence.survey().bright_pixels.astype(float)
+    if len(decays) < MANY_GATES**2 or decays.shape[1] < MANY_GATES / 2:
+        return np.nan, np.nan
+    mean = decays.mean(axis=0)
+    # Brightness and lifetime differ from pixel to pixel. Three patterns take up nearly all of that.
+    whitened = decays / np.sqrt(np.maximum(mean, 1e-9))
+    patterns = np.linalg.eigh(whitened.T @ whitened)[1][:, -3:]
+    left = np.mean((whitened - whitened @ patterns @ patterns.T) ** 2, axis=0)
+    weight = 1 - np.sum(patterns**2, axis=1)
+    dim, bright = (mean > 0) & (mean <= np.quantile(mean[mean > 0], 0.5)), mean > 0.6 * mean.max()
+    return tuple(float(left[gates].sum() / max(weight[gates].sum(), 1e-9)) for gates in (dim, bright))  # type: ignore[return-value]
+
+
+def _saturation(values: np.ndarray, evidence: Evidence) -> Iterator[Finding]:
+    settings, top = evidence.settings, values.max()
+    level = top / evidence.source.stack.summed_frames
+    if settings.pileup or settings.saturation or level not in _CONVERTER_TOPS:
+        return
+    if np.sum(values == top) > _CLIPPED * (1 + np.sum(values == top - 1)):
+        cure = Cure("Leave them out.", {"saturation": float(level)}, clear=True)
+        yield Finding(
+            f"{np.mean(values.max(axis=0) == top):.2%} of the pixels saturate at {level:g}.", cure, topic="saturation"
         )
+
+
+def _camera_offset(values: np.ndarray, evidence: Evidence) -> Iterator[Finding]:
+    frames = evidence.source.stack.summed_frames
+    if evidence.settings.camera_offset or evidence.source.subtracted.any():
+        return
+    if _LABVIEW_DARK[0] < values.min() / frames < _LABVIEW_DARK[1] and values.dtype == np.uint16:
+        cure = Cure("Subtract it.", {"camera_offset": _LABVIEW_OFFSET}, clear=True)
+        yield Finding(f"The counts carry LabVIEW's offset of {_LABVIEW_OFFSET}.", cure, topic="camera offset")
         return
     totals = values.sum(axis=0, dtype=float)
-    dark = values[:, totals <= np.percentile(totals, 75)].mean(axis=1, dtype=float)
-    floor = np.percentile(dark, 20)
-    if floor >= 5 and floor > 0.8 * np.median(dark) and floor > 0.4 * dark.max():
-        yield _advice(
-            f"Even the dark pixels hold about {floor:.0f} counts in every gate: a camera offset? Subtract it.",
-            {"camera_offset": round(floor)},
-        )
-
-
-def _frames(values: np.ndarray, result: Result) -> Iterator[Finding]:
-    gates, geometry = result.evidence.gates, result.calibration.nominal
-    if gates.size < MANY_GATES or result.settings.exposure:
+    dark = values[:, totals <= np.percentile(totals, _DARK_PIXELS)].astype(np.float32)
+    level = dark.mean(axis=1, dtype=float)
+    floor = float(np.percentile(level, _DARK_GATES))
+    if floor < max(_LEAST_OFFSET * frames, _OF_TYPICAL * np.median(level), _OF_HIGHEST * level.max()):
         return
-    mean = values[gates].mean(axis=1, dtype=float)
-    steps = np.diff(mean)
-    if geometry.width < geometry.period / 8 and -steps.min() > 3 * steps.max() > 0 and mean.argmax() / mean.size > 0.6:
-        yield _advice(
-            "The signal rises slowly and falls at once. Reverse the gates?",
-            {"reverse_gates": not result.settings.reverse_gates},
-        )
-    lit = np.flatnonzero(mean > 0)
-    if lit.size < MANY_GATES:
+    lowest = np.argsort(level)[: max(2, level.size // 3)]
+    noise = float(np.mean(np.diff(dark[np.sort(lowest)] - level[np.sort(lowest), None], axis=0) ** 2)) / 2
+    if dark.shape[1] >= MANY_GATES and not _SHOT_NOISE[0] < noise / level[lowest].mean() < _SHOT_NOISE[1]:
+        offset = round(floor / frames)
+        cause = f"Even dark pixels hold about {offset} counts in every gate, without shot noise: a camera offset."
+        yield Finding(cause, Cure("Subtract it.", {"camera_offset": offset}, clear=True), topic="camera offset")
+
+
+def _hot_pixels(evidence: Evidence) -> Iterator[Finding]:
+    source, sampling = evidence.source, evidence.sampling
+    phasors = evidence.phasors(source.typical, sampling)
+    if evidence.settings.hot_pixels or min(phasors.intensity.shape) <= _SMALLEST_SIDE:
         return
-    # Gates that are empty next to well-filled ones were not recorded.
-    level = 0.005 * mean.max()
-    start = lit[0] if np.all(mean[lit[0] : lit[0] + 6] > level) and mean[lit[0] : lit[0] + 6].max() < 40 * level else 0
-    stop = lit[-1] + 1 if mean[lit[-1] - 1] > level and np.ptp(mean[lit[-1] - 5 : lit[-1]]) < 20 * level else mean.size
-    noise = np.sqrt(np.abs(mean[start:stop]) / values.shape[1])
-    odd = _odd_frames(mean[start:stop], noise, geometry.gates * geometry.step > 0.99 * geometry.period) + start
-    inner = odd[(odd > start) & (odd < stop - 1)]
-    start, stop = start + (start in odd), stop - (stop - 1 in odd)
-    if (start, stop) != (0, mean.size):
-        stride = int(gates[1] - gates[0])
-        keep = int(gates[start]), int(gates[stop - 1]) + 1, stride if stride > 1 else None
-        yield _advice(
-            f"Gates at the ends are empty or unlike their neighbours. Keep only {gate_range_text(keep)}.",
-            {"keep_gates": keep},
-        )
-    if inner.size:
-        yield _advice(f"Gate {', '.join(map(str, gates[inner[:5]]))} is unlike its neighbours. Look at that image.", {})
-
-
-def _odd_frames(mean: np.ndarray, noise: np.ndarray, cyclic: bool) -> np.ndarray:
-    """Gates that stand out from both neighbours by far more than those differ from theirs."""
-    padded = np.pad(mean, 2, "wrap") if cyclic else np.pad(mean, 2, "reflect")
-    far_before, before, _, after, far_after = (padded[i : i + mean.size] for i in range(5))
-    excess = np.abs(mean - np.median([before, mean, after], axis=0))
-    usual = np.maximum(np.abs(before - far_before), np.abs(after - far_after)) + np.median(np.abs(np.diff(mean)))
-    odd = (excess > 4 * usual + 8 * noise) & (excess > 0.15 * np.minimum(before, after)) & (excess > 2e-3 * mean.max())
-    return np.flatnonzero(odd)
-
-
-def _advice(text: str, changes: dict[str, Any]) -> Finding:
-    return Finding(text, Cure(changes=changes))
+    hot = source.hot(phasors.intensity, len(sampling.gates))
+    if hot.mean() < _HOT_SHARE:
+        return
+    reach = np.nan_to_num((phasors.harmonics[0] - sampling.flat_point[0]) * phasors.norm)
+    of_hot, of_all = (abs(reach[where].sum()) / np.nansum(phasors.norm[where]) for where in (hot, ~hot))
+    if of_hot < _HOT_IS_FLAT * of_all:
+        cure = Cure("Leave them out.", {"hot_pixels": True}, clear=True)
+        yield Finding(f"{hot.mean():.1%} of the pixels look hot.", cure, topic="hot pixels")

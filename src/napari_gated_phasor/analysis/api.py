@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..calibration.calibration import Calibration
-from ..calibration.inputs import Inputs
+from ..calibration.inputs import Companions
 from ..errors import InputError
 from ..model.geometry import Geometry
 from ..model.sampling import sample
@@ -17,6 +17,7 @@ from ..recording.settings import Settings
 from ..recording.shapes import Selection, appended
 from ..recording.stack import Stack, stack_from_array
 from ..recording.timing import timing_values
+from .auto import run_auto
 from .pipeline import run
 from .result import Result
 
@@ -61,9 +62,10 @@ def analyze(
     calibration: Calibration | None = None,
     mask: Any = None,
     gate_axis: int = 0,
+    auto: bool = False,
     **settings: Any,
 ) -> Result:
-    """Phasors and lifetimes of a stack. Nothing is smoothed, thresholded or corrected unless asked.
+    """Phasors and lifetimes of a stack. No count is smoothed, thresholded or corrected unless asked.
 
     Parameters
     ----------
@@ -78,6 +80,9 @@ def analyze(
         Another result's `calibration`, in place of those.
     mask
         An integer image of objects. Labels and table are limited to them.
+    auto
+        Apply every correction that the data clearly call for. Settings that you give stay as they are.
+        The result's `applied` lists what was done.
     **settings
         Any setting of the reference in the manual, such as ``keep_gates=slice(6, 149)``,
         ``background=27``, ``per_pixel=True`` or ``smoothing="median"``.
@@ -93,10 +98,9 @@ def analyze(
     if unknown := set(settings) - {field.name for field in fields(Settings)}:
         raise TypeError(f"analyze() got an unexpected keyword argument {min(unknown)!r}")
     stack = _stack(array, gate_axis, geometry)
-    background = settings.pop("background") if np.ndim(settings.get("background", 0)) > 0 else None
-    if background is not None:
-        shaped = background.data if isinstance(background, Stack) else np.asarray(background)
-        background = np.moveaxis(shaped, gate_axis, 0) if shaped is background and shaped.ndim > 2 else shaped
+    background = (
+        _background(settings.pop("background"), gate_axis, stack) if np.ndim(settings.get("background", 0)) else None
+    )
     if calibration is not None and (irf is not None or reference is not None):
         raise InputError("A calibration stands in for irf and reference.", "Give one or the other.")
     if reference is None and settings.get("reference_lifetime") is not None:
@@ -104,15 +108,15 @@ def analyze(
     if "selections" in settings:
         settings["selections"] = _selections(settings["selections"])
     options = {name: _frozen(value) for name, value in settings.items() if value is not None}
-    inputs = Inputs(
-        stack,
+    companions = Companions(
         irf=_reference(irf, gate_axis, "the IRF"),
         reference=_reference(reference, gate_axis, "the reference"),
         background=background,
         calibration=calibration,
         mask=None if mask is None else _objects(np.asarray(mask)),
     )
-    return run(inputs, Settings(**(timing_values(geometry) if geometry else {}) | options))
+    given, inputs = (timing_values(geometry) if geometry else {}) | options, companions.of(stack)
+    return run_auto(inputs, Settings(**given), given) if auto else run(inputs, Settings(**given))
 
 
 def _stack(array: Any, gate_axis: int, geometry: Geometry | None, name: str = "the stack") -> Stack:
@@ -128,6 +132,17 @@ def _stack(array: Any, gate_axis: int, geometry: Geometry | None, name: str = "t
     return stack
 
 
+def _background(data: Any, gate_axis: int, stack: Stack) -> Any:
+    """With its gates first, if it is laid out like the stack. Dark frames always come first."""
+    if isinstance(data, Stack):
+        return data.data
+    array = np.asarray(data)
+    if array.ndim > 2 and -array.ndim <= gate_axis < array.ndim:
+        moved = np.moveaxis(array, gate_axis, 0)
+        return moved if moved.shape[-2:] == stack.plane_shape else array
+    return array
+
+
 def _reference(data: Any, gate_axis: int, name: str) -> Stack | None:
     if data is None:
         return None
@@ -135,7 +150,9 @@ def _reference(data: Any, gate_axis: int, name: str) -> Stack | None:
         stack, times = _reference(data[1], gate_axis, name), np.asarray(data[0], dtype=float)
         assert stack is not None
         if times.size != stack.gates or not np.all(np.diff(times) > 0):
-            raise InputError(f"The times of {name} must rise, with one for each of its {stack.gates} gates.")
+            raise InputError(
+                f"The times of {name} must rise, with one for each of its {stack.gates} gates.", "Correct them."
+            )
         return replace(stack, timing={"starts": tuple(times), "first_gate": float(times[0])})
     return _stack(data, gate_axis if np.ndim(data) > 1 else 0, None, name)
 

@@ -1,11 +1,48 @@
 """Everything that there is to say about a result."""
 
-from ..findings import Finding, ranked
+import numpy as np
+
+from ..calibration.check.flat_findings import uneven_flat_light
+from ..errors import InputError
+from ..findings import Cure, Finding, ranked
+from ..lifetimes.thresholds import significant_threshold
 from .advice import advise
+from .checking import once, reader_of
 from .result import Result
+
+# A threshold is worth setting if it takes this share of the pixels that have any counts.
+_WITHOUT_DECAY = 0.02
 
 
 def diagnose(result: Result) -> list[Finding]:
     """Its own findings, the corrections that the data call for, and the check's; the most useful first."""
-    check = result.check()
-    return ranked([*result.findings, *advise(result), *([] if check.ok else [Finding(check.verdict)])])
+    mapper = result.mapper
+    uneven = once(mapper, "uneven flat light", lambda: uneven_flat_light(reader_of(mapper)))
+    return ranked([*advise(result.evidence), *_checked(result), *uneven, *_threshold(result), *result.findings])
+
+
+def _checked(result: Result) -> list[Finding]:
+    try:
+        check = result.check()
+    except InputError as error:
+        return [error.finding]
+    worth_telling = not check.ok or check.finding.cure.changes
+    return [check.finding, *check.others] if worth_telling else list(check.others)
+
+
+def _threshold(result: Result) -> list[Finding]:
+    if result.settings.threshold is not None or result.stack.ndim < 3:
+        return []
+
+    def found() -> list[Finding]:
+        phasors = result.evidence.phasors(result.typical_index, result.sampling)
+        level = significant_threshold(phasors, result.sampling, result.evidence.survey().gain)
+        counts = phasors.intensity[phasors.intensity > 0]
+        if counts.size == 0 or (share := np.mean(counts < level)) < _WITHOUT_DECAY:
+            return []
+        cure = Cure("Leave them out with a threshold.", {"threshold": "auto"}, clear=True)
+        return [
+            Finding(f"{share:.0%} of the pixels show no decay of their own above the noise.", cure, topic="threshold")
+        ]
+
+    return once(result.mapper, "threshold", found)

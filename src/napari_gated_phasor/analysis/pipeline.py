@@ -1,20 +1,39 @@
 """The one way from settings to a result, for the widget, the command line and batches alike."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from ..calibration.calibration import Calibration
 from ..calibration.evidence import Evidence
 from ..calibration.inputs import Inputs
 from ..errors import InputError
+from ..findings import Cure
 from ..lifetimes.maps import Mapper
 from ..model.locus import Locus
 from ..model.sampling import sample
 from ..recording.cache import Cache, Identity
-from ..recording.settings import CALIBRATES_FROM, CORRECTIONS, SAMPLING, Settings
+from ..recording.settings import CALIBRATES_FROM, CORRECTIONS, SAMPLING, Settings, for_other_instrument
 from ..recording.source import corrected, in_memory
 from ..recording.stack import Stack, with_fallback_timing
 from ..recording.timing import choose_sampling, resolve_geometry, timing_values
 from .result import Result
+
+# Stated timing that differs by more than this share is another instrument's.
+_SAME_INSTRUMENT = 0.01
+
+
+def gather_evidence(inputs: Inputs, settings: Settings, cache: Cache) -> Evidence:
+    """The stack under its corrections and its timing as given: all that is known before calibrating."""
+    nominal = resolve_geometry(_timed(inputs), settings)[0]
+    sample(nominal, **settings.pick(*SAMPLING)).require_resolved()
+    loaded = cache.get("stack", inputs.stack, lambda: in_memory(inputs.stack))
+    source = cache.get(
+        "source",
+        (loaded, Identity(inputs.background), settings.pick(*CORRECTIONS)),
+        lambda: corrected(loaded, settings, inputs.background),
+    )
+    return Evidence(inputs, settings, source, nominal, cache)
 
 
 def run(
@@ -24,41 +43,55 @@ def run(
     preview: Callable[[Locus, complex], None] | None = None,
 ) -> Result:
     """Analyse. `preview` gets the locus, and the factor on raw phasors, before the maps are made."""
-    cache = cache or Cache()
-    stack = inputs.stack
-    if inputs.calibration is not None:
-        stack = with_fallback_timing(stack, timing_values(inputs.calibration.nominal), "calibration")
-    nominal, origins = resolve_geometry(stack, settings)
-    sample(nominal, **settings.pick(*SAMPLING)).require_resolved()
-    loaded = cache.get("stack", inputs.stack, lambda: in_memory(inputs.stack))
-    source = cache.get(
-        "source",
-        (loaded, Identity(inputs.background), settings.pick(*CORRECTIONS)),
-        lambda: corrected(loaded, settings, inputs.background),
-    )
-    evidence = Evidence(inputs, settings, source, nominal, cache)
-    calibration = inputs.calibration
-    if calibration is None:
-        key = source, inputs.irf, inputs.reference, nominal, settings.pick(*CALIBRATES_FROM)
-        per_pixel = settings.pick(*SAMPLING, "tail_only") if settings.per_pixel else None
-        calibration = cache.get("calibration", (key, per_pixel), evidence.calibration)
-    elif settings.per_pixel and calibration.pixels is None:
-        raise InputError("The saved calibration is not per pixel.", "Choose the IRF or dye itself, or switch that off.")
-    calibration.require_fits(nominal, stack, settings.offset)
+    evidence = gather_evidence(inputs, settings, cache or Cache())
+    calibration = _calibration(evidence)
+    calibration.require_fits(evidence.nominal, inputs.stack, settings.offset)
     locus = Locus(calibration.geometry, choose_sampling(calibration.geometry, settings))
     locus = calibration.oriented(locus, settings.target)
     if preview:
         preview(locus, complex(locus.factor * calibration.residual_factors(locus)[0]))
-    mapper = Mapper(source, settings, locus, calibration, cache)
-    origins |= dict.fromkeys(calibration.errors, "fitted")
-    result = Result(inputs.stack, settings, calibration, origins, mapper, evidence, inputs.mask)
-    return result.prepared()
+    origins = resolve_geometry(_timed(inputs), settings)[1] | dict.fromkeys(calibration.errors, "fitted")
+    mapper = Mapper(evidence, locus, calibration)
+    return Result(inputs.stack, settings, calibration, origins, mapper, evidence, inputs.mask).prepared()
 
 
 def run_alike(first: Result, stack: Stack, cache: Cache | None = None) -> Result:
-    """Another sample for the same plot: under the first one's settings and calibration."""
+    """Another sample for the same plot: under the first one's settings and calibration.
+
+    The standard plot also takes samples of other instruments, each under its own timing and calibration.
+    """
     inputs = replace(first.inputs, stack=stack, calibration=first.calibration, mask=None)
+    standard = first.settings.plot == "standard"
     try:
-        return run(inputs, first.settings, cache)
+        if not (standard and _states_other_timing(stack, first)):
+            return run(inputs, first.settings, cache)
     except InputError as error:
-        raise error.with_advice("Samples share a plot only if they were recorded alike.") from error
+        if not standard:
+            raise error.with_advice("Samples share a plot only if they were recorded alike.") from error
+    return run(Inputs(stack), for_other_instrument(first.settings, first.plot_locus.sampling.frequency), cache)
+
+
+def _states_other_timing(stack: Stack, first: Result) -> bool:
+    stated = {name: value for name, value in stack.timing.items() if name in ("period", "step", "width")}
+    own = {name: first.stack.timing.get(name, getattr(first.calibration.nominal, name)) for name in stated}
+    return any(not math.isclose(value, own[name], rel_tol=_SAME_INSTRUMENT) for name, value in stated.items())
+
+
+def _timed(inputs: Inputs) -> Stack:
+    if inputs.calibration is None:
+        return inputs.stack
+    return with_fallback_timing(inputs.stack, timing_values(inputs.calibration.nominal), "calibration")
+
+
+def _calibration(evidence: Evidence) -> Calibration:
+    inputs, settings = evidence.inputs, evidence.settings
+    if inputs.calibration is not None:
+        if settings.per_pixel and inputs.calibration.pixels is None:
+            cure = Cure("Choose the IRF or dye itself, or switch that off.", {"per_pixel": False})
+            raise InputError("The saved calibration is not per pixel.", cure)
+        return inputs.calibration
+    if inputs.pinned and inputs.pinned.holds(inputs, settings):
+        return inputs.pinned.calibration
+    key = evidence.source, inputs.irf, inputs.reference, evidence.nominal, settings.pick(*CALIBRATES_FROM)
+    per_pixel = settings.pick(*SAMPLING, "tail_only") if settings.per_pixel else None
+    return evidence.cache.get("calibration", (key, per_pixel), evidence.calibration)

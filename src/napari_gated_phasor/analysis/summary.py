@@ -1,15 +1,18 @@
-"""An analysis in words: corrections, warnings and timing."""
+"""An analysis in words: corrections, findings and timing."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..calibration.calibration import Calibration
 from ..calibration.evidence import Evidence
 from ..calibration.instrument_fit import WORDS as FIT_WORDS
-from ..findings import Finding
+from ..findings import Cure, Finding
 from ..lifetimes.maps import Mapper, Maps
 from ..model.sampling import gate_range_text
 from ..recording.settings import Settings
-from ..recording.timing import WORDS
+from ..recording.timing import FOLLOWS_STEP, WORDS, overrides
+from .checking import flat_findings
 
 
 def describe_corrections(settings: Settings, mapper: Mapper) -> list[str]:
@@ -19,9 +22,10 @@ def describe_corrections(settings: Settings, mapper: Mapper) -> list[str]:
     steps = [
         (s.reverse_gates, "gate order reversed"),
         (len(sampling.gates) < mapper.source.stack.gates, kept),
+        (s.skip_gates, f"gates {' and '.join(map(gate_range_text, s.skip_gates))} left out"),
         (s.saturation, f"pixels that reach {s.saturation or 0:g} counts left out"),
         (s.camera_offset, f"camera offset of {s.camera_offset:g} counts subtracted"),
-        (s.pileup, f"pile-up corrected for {s.pileup} frames"),
+        (s.pileup, f"pile-up corrected for {s.pileup} frames, assuming that the camera had not done so"),
         (s.background, f"background of {s.background:g} counts per gate subtracted"),
         (mapper.source.corrections.background_images is not None, "recorded background subtracted"),
         (s.exposure, "gates divided by their exposures"),
@@ -31,6 +35,8 @@ def describe_corrections(settings: Settings, mapper: Mapper) -> list[str]:
         (s.bin_gates > 1, f"gates binned by {s.bin_gates}"),
         (s.hot_pixels, "hot pixels left out"),
         (mapper.threshold is not None, f"pixels below {mapper.threshold or 0:.5g} counts left out"),
+        (s.upper_threshold is not None, f"pixels above {s.upper_threshold or 0:.5g} counts left out"),
+        (s.subtract_flat_light and s.flat_light != "none", "flat light subtracted from the plotted phasors"),
         (s.smoothing != "none", f"phasors smoothed by a {s.smoothing} filter of radius {s.smoothing_radius:g} px"),
     ]
     return [text for done, text in steps if done]
@@ -39,27 +45,39 @@ def describe_corrections(settings: Settings, mapper: Mapper) -> list[str]:
 def result_findings(
     settings: Settings, mapper: Mapper, evidence: Evidence, origins: dict[str, str], maps: Maps
 ) -> list[Finding]:
-    empty = [] if np.isfinite(maps.lifetime).any() else [Finding("No pixel has a lifetime.")]
-    notes = [*mapper.calibration.notes, *_notes(settings, mapper, origins)]
-    return [*empty, *evidence.inputs.stack.findings, *map(Finding, notes)]
+    """What the reading of the file, the calibration and the settings have to say."""
+    empty = Finding("No pixel has a lifetime.", Cure("Check the threshold, the background and the timing."))
+    return [
+        *([] if np.isfinite(maps.lifetime).any() else [empty]),
+        *evidence.inputs.stack.findings,
+        *mapper.calibration.findings,
+        *flat_findings(mapper),
+        *_timing_findings(mapper, origins),
+        *_setting_findings(settings),
+    ]
 
 
-def _notes(settings: Settings, mapper: Mapper, origins: dict[str, str]) -> list[str]:
-    notes = [f"The {WORDS.get(name, name)} is {origin}." for name, origin in origins.items() if ";" in origin]
-    if origins["width"] == "same as the step" and mapper.locus.geometry.gate_shape != "ungated":
-        notes.append("No gate width was given, so it is the step, as for time bins. If gates overlap, type it.")
+def _timing_findings(mapper: Mapper, origins: dict[str, str]) -> Iterator[Finding]:
+    for name, stated in mapper.evidence.inputs.stack.timing.items():
+        if overrides(getattr(mapper.settings, name, None), stated):
+            yield Finding(f"The {WORDS.get(name, name)} is {origins[name]}.", topic="overridden")
+    if origins["width"] == FOLLOWS_STEP and mapper.locus.geometry.gate_shape != "ungated":
+        cure = Cure("If gates overlap, type it.", asks=("width",))
+        yield Finding("No gate width was given, so it is the step, as for time bins.", cure, topic="width")
+
+
+def _setting_findings(settings: Settings) -> Iterator[Finding]:
     if settings.smoothing == "median":
-        notes.append("After a median filter the standard deviation and misfit do not apply: those maps are NaN.")
+        yield Finding("After a median filter the standard deviation and misfit do not apply: those maps are NaN.")
     if len(settings.components) == 1:
-        notes.append("Unmixing needs a second component. Separate lifetimes by semicolons: 1; 3.")
-    if settings.background_gates:
-        notes.append(
+        yield Finding("Unmixing needs a second component.", Cure("Separate lifetimes by semicolons: 1; 3."))
+    if settings.background_gates and settings.flat_light == "none":
+        yield Finding(
             "Background from gates: the tail of a long lifetime wraps round into the gates before the pulse. "
             "It is not background, and subtracting it shortens long lifetimes."
         )
     if settings.background_region:
-        notes.append("Background from a region: any fluorescence in it, a wrapped tail too, is subtracted everywhere.")
-    return notes
+        yield Finding("Background from a region: any fluorescence in it, a wrapped tail too, is subtracted everywhere.")
 
 
 def describe_timing(calibration: Calibration, origins: dict[str, str]) -> dict[str, str]:
@@ -69,5 +87,6 @@ def describe_timing(calibration: Calibration, origins: dict[str, str]) -> dict[s
     for name, words in (WORDS | FIT_WORDS).items():
         value, error = getattr(geometry, name), calibration.errors.get(name, np.nan)
         if name in origins and value is not None and (name != "offset" or calibration.method != "measured"):
-            lines[words] = f"{value:.5g}{f' ± {error:.2g}' * bool(error >= 0)} ns ({origins[name]})"
+            spread = f" ± {error:.2g}" if error >= 0 else ""
+            lines[words] = f"{value:.5g}{spread} ns ({origins[name]})"
     return lines

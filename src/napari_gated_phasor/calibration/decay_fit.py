@@ -11,8 +11,14 @@ from ..model.signal import gate_fractions
 from ..pixels.work import report
 from .decays import Decay
 
-# With fewer gates, a baseline or a mixture of lifetimes could explain anything.
+# With fewer gates, a mixture of lifetimes could explain anything.
 MANY_GATES = 12
+# Lifetimes are tried up to so many records: in mixtures this factor apart, and as first guesses this one.
+_LONGEST, _MIXED_SPACING, _GUESS_SPACING, _SHORTEST_GUESS = 2.0, 1.207, 1.4, 1 / 300
+# The scan for the pulse has six places to a step, within these numbers, and looks at up to so many gates.
+_SCAN_PLACES, _SCAN_GATES = (96, 384), 160
+# How far a fit may go: the width and the period in multiples of the given ones, edges and pulses in periods.
+_WIDTHS, _PERIODS, _SLOWEST_EDGE, _BROADEST_PULSE = (0.5, 1.5), (0.3, 3.0), 0.1, 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +26,7 @@ class Fit:
     geometry: Geometry
     lifetimes: np.ndarray  # one for each decay of unknown lifetime, unless they are mixtures
     models: tuple[np.ndarray, ...]
-    baseline: float  # counts per gate and pixel, in the first decay
+    flats: tuple[float, ...]  # each decay's flat light, in counts per gate
     chi2: float
     freedom: int
     errors: dict[str, float] = field(default_factory=dict)  # standard error of each free parameter
@@ -32,12 +38,18 @@ class Problem:
 
     decays: Sequence[Decay]
     mixtures: bool = False  # unknown decays are any positive sum of exponentials, not one
-    baseline: str = "none"  # or "positive", or "any"
+    flat: bool = False  # each may hold flat light
+    shortest: float = 1 / 80  # of a mixture's lifetimes, in records
 
     @property
     def power(self) -> float:
         """The chi² of no model at all."""
         return float(sum(np.sum((d.counts / d.sigma) ** 2) for d in self.decays))
+
+    @property
+    def expected_chi2(self) -> float:
+        """What the measured noise alone would leave."""
+        return float(sum(d.noise * d.heeded for d in self.decays))
 
     def misfit(self, chi2: float) -> float:
         """A chi² as a share of the signal, root mean square."""
@@ -52,25 +64,31 @@ class Problem:
         """The weighted residuals, with the amplitudes solved for."""
         unknown = [d for d in self.decays if d.lifetime is None]
         if unknown:
-            grid = _lifetime_grid(geometry, unknown[0], 1 / 80, 28) if self.mixtures else lifetimes
+            grid = _lifetime_grid(geometry, unknown[0], self.shortest, _MIXED_SPACING) if self.mixtures else lifetimes
             shared = np.nan_to_num(gate_fractions(geometry, grid, unknown[0].starts))
-        residuals, models, baselines, used = [], [], [], lifetimes.size
+        residuals, models, flats, used = [], [], [], lifetimes.size
         for decay in self.decays:
             if decay.lifetime is not None:
                 basis = np.nan_to_num(gate_fractions(geometry, [decay.lifetime], decay.starts))
             else:
                 basis = shared if self.mixtures else shared[[unknown.index(decay)]]
-            signs = {"none": [], "positive": [1.0], "any": [1.0, -1.0]}[self.baseline]
-            design = np.vstack([basis, np.outer(signs, np.full(decay.starts.size, 1 / decay.starts.size))]).T
+            design = (np.vstack([basis, np.full(decay.starts.size, 1 / decay.starts.size)]) if self.flat else basis).T
             scale = decay.counts.max()
             weights = np.sqrt(scale) / decay.sigma
             amplitudes = scale * nnls(design * weights[:, None], decay.counts / scale * weights, maxiter=2000)[0]
             models.append(design @ amplitudes)
-            baselines.append(amplitudes[len(basis) :] @ signs / decay.starts.size / decay.pixels)
+            flats.append(float(amplitudes[-1]) / decay.starts.size if self.flat else 0.0)
             residuals.append((decay.counts - models[-1]) / decay.sigma)
             used += int(np.count_nonzero(amplitudes))
-        flat = np.concatenate(residuals)
-        return flat, Fit(geometry, lifetimes, tuple(models), float(baselines[0]), float(flat @ flat), flat.size - used)
+        joined = np.concatenate(residuals)
+        return joined, Fit(
+            geometry,
+            lifetimes,
+            tuple(models),
+            tuple(flats),
+            float(joined @ joined),
+            sum(d.heeded for d in self.decays) - used,
+        )
 
     def solve(self, geometry: Geometry, free: Sequence[str] = (), nominal: Geometry | None = None) -> Fit:
         """Refine the `free` parameters from `geometry`; the width stays within half of `nominal`'s."""
@@ -108,15 +126,15 @@ class Problem:
 
     def likely_offsets(self, geometry: Geometry, count: int = 3) -> list[float]:
         """Starting points from a scan of the whole period, best first."""
-        points = int(np.clip(6 * geometry.period / geometry.step, 96, 384))
+        points = int(np.clip(6 * geometry.period / geometry.step, *_SCAN_PLACES))
         spacing = geometry.period / points
         offsets = geometry.first_gate + spacing * (np.arange(points) + 0.5)
         cost = np.zeros(points)
         for decay in self.decays[:3]:
-            decay = decay.only(np.arange(0, decay.starts.size, 1 + decay.starts.size // 160))
+            decay = decay.only(np.arange(0, decay.starts.size, 1 + decay.starts.size // _SCAN_GATES))
             delays = (decay.starts - offsets[:, None]).ravel()
             shapes = gate_fractions(replace(geometry, offset=0), self._candidates(geometry, decay), delays)
-            cost += _unexplained(shapes.reshape(-1, points, decay.starts.size), decay).min(axis=0)
+            cost += _unexplained(shapes.reshape(-1, points, decay.starts.size), decay, self.flat).min(axis=0)
         found: list[float] = []
         slack = 1e-9 * self.power
         for _ in range(count):
@@ -129,36 +147,49 @@ class Problem:
         return found
 
     def _candidates(self, geometry: Geometry, decay: Decay) -> np.ndarray:
-        return _lifetime_grid(geometry, decay, 1 / 300, 20) if decay.lifetime is None else np.array([decay.lifetime])
+        return (
+            _lifetime_grid(geometry, decay, _SHORTEST_GUESS, _GUESS_SPACING)
+            if decay.lifetime is None
+            else np.array([decay.lifetime])
+        )
 
     def _first_lifetimes(self, geometry: Geometry) -> np.ndarray:
         best = []
         for decay in self.decays:
             if decay.lifetime is None:
                 grid = self._candidates(geometry, decay)
-                best.append(grid[_unexplained(gate_fractions(geometry, grid, decay.starts), decay).argmin()])
+                best.append(grid[_unexplained(gate_fractions(geometry, grid, decay.starts), decay, self.flat).argmin()])
         return np.array(best)
 
 
-def _lifetime_grid(geometry: Geometry, decay: Decay, shortest: float, points: int) -> np.ndarray:
+def _lifetime_grid(geometry: Geometry, decay: Decay, shortest: float, spacing: float) -> np.ndarray:
     record = min(geometry.period, np.ptp(decay.starts) + geometry.step)
-    return record * np.geomspace(shortest, 2, points)
+    return record * np.geomspace(shortest, _LONGEST, round(np.log(_LONGEST / shortest) / np.log(spacing)) + 1)
 
 
-def _unexplained(shapes: np.ndarray, decay: Decay) -> np.ndarray:
-    """The chi² of each shape (..., gates) at its best amplitude."""
-    shapes, data = np.nan_to_num(shapes) / decay.sigma, decay.counts / decay.sigma
-    size = np.einsum("...g,...g->...", shapes, shapes)
-    return data @ data - np.einsum("...g,g->...", shapes, data) ** 2 / np.maximum(size, 1e-300)
+def _unexplained(shapes: np.ndarray, decay: Decay, flat: bool) -> np.ndarray:
+    """The chi² of each shape (..., gates) at its best amplitude, on top of flat light if that helps."""
+    shapes, data, constant = np.nan_to_num(shapes) / decay.sigma, decay.counts / decay.sigma, 1 / decay.sigma
+    size, overlap = np.maximum(np.einsum("...g,...g->...", shapes, shapes), 1e-300), shapes @ data
+    chi2 = data @ data - overlap**2 / size
+    if not flat:
+        return chi2
+    shared = shapes @ constant
+    own_size = np.maximum(constant @ constant - shared**2 / size, 1e-12 * (constant @ constant))
+    level = (constant @ data - shared * overlap / size) / own_size
+    helps = (level > 0) & (overlap > level * shared)
+    return np.minimum(
+        chi2 - np.where(helps, level**2 * own_size, 0), data @ data - (constant @ data) ** 2 / (constant @ constant)
+    )
 
 
 def _limits(name: str, nominal: Geometry) -> tuple[float, float]:
     if name == "offset":
         return -np.inf, np.inf
     if name == "width":
-        return 0.5 * nominal.width, min(1.5 * nominal.width, 0.99 * MAX_PERIODS * nominal.period)
+        return _WIDTHS[0] * nominal.width, min(_WIDTHS[1] * nominal.width, 0.99 * MAX_PERIODS * nominal.period)
     if name == "period":
         edges = max(nominal.rise, nominal.fall, nominal.pulse_width)
-        shortest = max(0.3 * nominal.period, 1.01 * max(nominal.step, edges, nominal.width / MAX_PERIODS))
-        return shortest, 3 * nominal.period
-    return 1e-3 * nominal.step, nominal.period / 10
+        shortest = max(_PERIODS[0] * nominal.period, 1.01 * max(nominal.step, edges, nominal.width / MAX_PERIODS))
+        return shortest, _PERIODS[1] * nominal.period
+    return 1e-3 * nominal.step, nominal.period * (_BROADEST_PULSE if name == "pulse_width" else _SLOWEST_EDGE)

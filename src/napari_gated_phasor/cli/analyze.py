@@ -2,24 +2,30 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
+from ..analysis.auto import run_auto
 from ..analysis.pipeline import run, run_alike
 from ..analysis.result import Result
 from ..analysis.summary import describe_timing
 from ..calibration.calibration import METHODS
 from ..documents import presets
+from ..documents.options import DEFAULTS
 from ..errors import InputError
 from ..exports.export import export, require_no_export
 from ..findings import Finding
 from ..formats.read import absolute
 from ..projects.project import Project, stated_timing
 from ..segmentation.regions import cell_text
-from .arguments import project_from
+from .arguments import project_from, typed_settings
 from .wording import worded
 
 _SHOWN_ROWS = 12
+# Below so many photons a pixel, the median of the pixels' lifetimes is biased by more than a percent or two.
+_DIM = 30
 
 
 def run_command(arguments: Namespace) -> None:
@@ -28,15 +34,35 @@ def run_command(arguments: Namespace) -> None:
         raise InputError("No stack was given.", "Name one, or a saved analysis that has one.", asks=("settings",))
     if not arguments.overwrite:
         require_no_export(arguments.output)
-    results = results_of(project)
+    results = results_of(project, kept_by_auto(arguments, project) if arguments.auto else None)
     write_results(results, arguments.output, arguments.overwrite, arguments.figures, project.findings)
     if arguments.save_preset:
         presets.save_preset(arguments.save_preset, stated_timing(results[0]), arguments.overwrite)
 
 
-def results_of(project: Project) -> list[Result]:
-    first = run(project.inputs(project.stacks[0]), project.settings)
+def kept_by_auto(arguments: Namespace, project: Project) -> set[str]:
+    """What was typed, or chosen in a saved analysis. The first release had no choice about flat light."""
+    defaults = asdict(DEFAULTS)
+    saved = {name for name, value in asdict(project.settings).items() if value != defaults[name]}
+    return set(typed_settings(arguments)) | (saved - {"flat_light"})
+
+
+def results_of(project: Project, auto_keeps: Collection[str] | None = None) -> list[Result]:
+    """With `auto_keeps`, every clear cure is applied that leaves these settings alone."""
+    inputs = project.inputs(project.stacks[0])
+    first = run(inputs, project.settings) if auto_keeps is None else run_auto(inputs, project.settings, auto_keeps)
     return [first, *(run_alike(first, project.inputs(stack).stack) for stack in project.stacks[1:])]
+
+
+def _row_text(row: dict[str, Any]) -> str:
+    where = f" [{row['plane']}]" if row["plane"] else ""
+    error = row.get("lifetime_total_sd_ns", row["lifetime_sd_ns"])
+    text = (
+        f"{row['name']}{where}: {row['pixels']} pixels, summed decay {cell_text(row['lifetime_ns'])} ± {error:.2g} ns, "
+        f"median lifetime {cell_text(row['median_ns'])} ns"
+    )
+    photons = row["photons"] / max(row["pixels"], 1)
+    return f"{text} (too dim for the median: {photons:.2g} photons a pixel)" if photons < _DIM else text
 
 
 def write_results(
@@ -47,12 +73,13 @@ def write_results(
         f"{first.stack.name}: {first.stack.gates} gates, {first.frequency:.5g} MHz, using "
         f"{METHODS[first.calibration.method]}"
     )
+    for finding in first.applied:
+        print(f"  auto: {worded(finding)}")
     for name, value in describe_timing(first.calibration, first.origins).items():
         print(f"  {name}: {value}")
     print(f"  corrections: {'; '.join(first.corrections) or 'none'}")
     for row in exported.rows[:_SHOWN_ROWS]:
-        where = f" [{row['plane']}]" if row["plane"] else ""
-        print(f"  {row['name']}{where}: {row['pixels']} pixels, median lifetime {cell_text(row['median_ns'])} ns")
+        print(f"  {_row_text(row)}")
     print(f"Written to {absolute(folder)}")
     for finding in (*findings, *exported.findings):
         print(worded(finding), file=sys.stderr)

@@ -6,13 +6,13 @@ from pathlib import Path
 from ..projects.samples import make_sample
 from . import window
 from .analyze import results_of, write_results
+from .batch import demo_experiment
 
 
 def run_command(arguments: Namespace) -> None:
-    project = make_sample(arguments.sample)[0]
-    obstacle = None if arguments.output else window.obstacle()
+    obstacle = "An experiment needs no window." if arguments.sample == "experiment" else window.obstacle()
     if arguments.output is None and obstacle is None:
-        window.show(project)
+        window.show(make_sample(arguments.sample)[0])
         return
     folder = arguments.output
     if folder is None:
@@ -20,4 +20,7 @@ def run_command(arguments: Namespace) -> None:
         folder = next(
             path for n in range(10**6) if not (path := Path("demo-output", f"{arguments.sample}-{n + 1}")).exists()
         )
-    write_results(results_of(project), folder, arguments.overwrite, figures=True)
+    if arguments.sample == "experiment":
+        demo_experiment(folder, arguments.overwrite)
+    else:
+        write_results(results_of(make_sample(arguments.sample)[0]), folder, arguments.overwrite, figures=True)

@@ -9,6 +9,7 @@ from ..calibration.calibration import METHODS, Calibration
 from ..calibration.decays import Decay
 from ..calibration.instrument_fit import WORDS
 from ..calibration.per_pixel import PixelReference
+from ..findings import Cure, Effect, Finding
 from ..model.geometry import Geometry
 from ..model.sampling import Sampling
 from .versioned import Document, array_from, array_to, document, interpreting, read_document, write_document
@@ -35,8 +36,15 @@ def calibration_to(calibration: Calibration) -> Document:
         "irf": _decay_to(calibration.irf),
         "dye": _decay_to(calibration.dye),
         "pixels": pixels
-        and {"lifetime": pixels.lifetime, "sampling": asdict(pixels.sampling), "phasors": array_to(pixels.phasors)},
-        "notes": calibration.notes,
+        and {
+            "lifetime": pixels.lifetime,
+            "sampling": asdict(pixels.sampling),
+            "phasors": array_to(pixels.phasors),
+            "shift": pixels.shift,
+            "free_flat": pixels.free_flat,
+        },
+        "findings": [_finding_to(finding) for finding in calibration.findings],
+        "shift": calibration.shift,
         "delay": calibration.delay,
     }
 
@@ -46,7 +54,13 @@ def calibration_from(content: Document) -> Calibration:
         raise ValueError("an unknown method or parameter")
     if pixels := content["pixels"]:
         sampling: Document = {name: tuple(v) if isinstance(v, list) else v for name, v in pixels["sampling"].items()}
-        pixels = PixelReference(array_from(pixels["phasors"]), float(pixels["lifetime"]), Sampling(**sampling))
+        pixels = PixelReference(
+            array_from(pixels["phasors"]),
+            float(pixels["lifetime"]),
+            Sampling(**sampling),
+            float(pixels.get("shift", 0)),
+            bool(pixels.get("free_flat")),
+        )
     return Calibration(
         Geometry(**content["nominal"]),
         Geometry(**content["geometry"]),
@@ -55,19 +69,41 @@ def calibration_from(content: Document) -> Calibration:
         _decay_from(content["irf"]),
         _decay_from(content["dye"]),
         pixels,
-        tuple(map(str, content["notes"])),
+        (*map(Finding, map(str, content.get("notes", ()))), *map(_finding_from, content.get("findings", ()))),
         None if content["delay"] is None else float(content["delay"]),
+        float(content.get("shift", 0)),
     )
+
+
+def _finding_to(finding: Finding) -> Document:
+    """A cure's settings belong to the analysis that made the calibration, so only its words are kept."""
+    effect = finding.effect and asdict(finding.effect)
+    return {"cause": finding.cause, "advice": finding.cure.advice, "effect": effect, "topic": finding.topic}
+
+
+def _finding_from(content: Document) -> Finding:
+    saved = content["effect"]
+    effect = saved and Effect(float(saved["lifetime"]), float(saved["error"]), bool(saved["certain"]))
+    return Finding(str(content["cause"]), Cure(str(content["advice"])), effect, str(content["topic"]))
 
 
 def _decay_to(decay: Decay | None) -> Document | None:
     if decay is None:
         return None
-    return asdict(decay) | {"starts": decay.starts.tolist(), "counts": decay.counts.tolist()}
+    return {"starts": decay.starts.tolist(), "counts": decay.counts.tolist()} | {
+        name: getattr(decay, name) for name in ("lifetime", "pixels", "noise", "flat")
+    }
 
 
 def _decay_from(content: Document | None) -> Decay | None:
     if content is None:
         return None
     starts, counts = np.array([content["starts"], content["counts"]], dtype=float)
-    return Decay(starts, counts, float(content["lifetime"]), int(content["pixels"]), float(content["noise"]))
+    return Decay(
+        starts,
+        counts,
+        float(content["lifetime"]),
+        int(content["pixels"]),
+        float(content["noise"]),
+        float(content.get("flat", 0)),
+    )

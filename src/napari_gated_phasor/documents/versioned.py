@@ -22,7 +22,7 @@ from .limits import MAX_LOADED_VALUES, MAX_SETTINGS_BYTES, require_within
 from .options import DEFAULTS, OPTIONS
 from .text import read_text
 
-VERSION = 1
+VERSION = 2
 _PREFIX = "napari-gated-phasor "
 Document = dict[str, Any]
 
@@ -57,12 +57,25 @@ def read_document(path: Path, *kinds: str) -> Document:
             ) from None
     if not isinstance(content, dict) or content.get("format") not in [_PREFIX + kind for kind in kinds]:
         raise InputError(f'{path.name} is no {kinds[0]} file: its "format" is not "{_PREFIX}{kinds[0]}".')
-    if str(content.get("version")) != str(VERSION):
+    if str(content.get("version")) not in map(str, range(1, VERSION + 1)):
         raise InputError(
-            f"{path.name} has format version {content.get('version')!r}, and this release reads {VERSION}.",
+            f"{path.name} has format version {content.get('version')!r}, and this release reads up to {VERSION}.",
             "Update napari-gated-phasor.",
         )
-    return content
+    return _from_version_1(content) if is_version_1(content) else content
+
+
+def is_version_1(content: Document) -> bool:
+    return str(content.get("version")) == "1"
+
+
+def _from_version_1(content: Document) -> Document:
+    """The settings that give its numbers: it knew no flat light, and its automatic threshold was Otsu's."""
+    settings = content.get("settings") or {}
+    if content["format"] != _PREFIX + "analysis" or not isinstance(settings, dict):
+        return content
+    otsu = {"threshold": "otsu"} if str(settings.get("threshold")).strip().lower() == "auto" else {}
+    return content | {"settings": {"flat_light": "none"} | settings | otsu}
 
 
 @contextmanager

@@ -1,40 +1,55 @@
 """From the phasors of one plane to its lifetime map."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
 from ..calibration.calibration import Calibration
+from ..calibration.evidence import Evidence
+from ..calibration.flat_light import FlatLight, Level
 from ..calibration.per_pixel import PixelCorrection
+from ..calibration.uncertainty import calibration_errors
 from ..model.estimator import lifetime_curve
+from ..model.free_flat import FreeFlat
 from ..model.locus import Locus
 from ..model.noise import Noise
+from ..pixels.filters import median
 from ..pixels.phasors import Phasors, turned
 from ..pixels.readout import Reading, Readout
-from ..recording.cache import Cache
-from ..recording.settings import Settings
-from ..recording.source import Source
 from ..recording.stack import Index
-from .smoothing import smoothed
+from .flat_removal import Harmonics, decaying_share, with_flat, without_flat
+from .smoothing import Smoothed, smoothed
+from .thresholds import otsu_threshold, significant_threshold
 
-# Up to this many pixels, the maps of a lazy stack are kept; beyond, they are made plane by plane.
-KEEP_PIXELS = 8_500_000
 _BLANK = complex(np.nan, np.nan)
-T = TypeVar("T")
+# A pixel's gate edges and its lifetime are found in turns; each brings them far closer.
+_PER_PIXEL_ROUNDS = 3
+# However little background a pixel seems to have, it is taken to have this share of the mean.
+_LEAST_BACKGROUND = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Maps:
-    """Images of one plane."""
+    """Images of one plane, or a value for each of some regions. Phasors come before the calibration factors."""
 
     reading: Reading
-    unsmoothed: Phasors  # thresholded, for sums over regions
-    harmonics: tuple[np.ndarray, ...]  # smoothed, before the calibration factors
-    factor: complex
+    unsmoothed: Phasors  # as recorded and thresholded, for sums over regions
+    smoothed: Smoothed  # as recorded
+    signal: Harmonics  # smoothed, without flat light
+    share: np.ndarray | None  # of the smoothed decays that is not flat; None without flat light
+    light: FlatLight
+    detector_pixels: np.ndarray | int  # in each of these
+    mapper: "Mapper"
+
+    @property
+    def factor(self) -> complex:
+        return self.mapper.factor
+
+    @property
+    def harmonics(self) -> Harmonics:
+        """Smoothed, as recorded."""
+        return self.smoothed.harmonics
 
     @property
     def intensity(self) -> np.ndarray:
@@ -44,63 +59,116 @@ class Maps:
     def lifetime(self) -> np.ndarray:
         return self.reading.value
 
-    @property
-    def signal(self) -> tuple[np.ndarray, ...]:
-        """The smoothed phasors without their flat light, before the calibration factors."""
-        return self.harmonics
-
-    @property
+    @cached_property
     def flat(self) -> np.ndarray:
         """The flat light in each pixel, in counts per gate."""
-        return np.zeros_like(self.intensity)
+        sampling = self.mapper.locus.sampling
+        if self.mapper.free_flat and self.share is not None:
+            return np.nan_to_num(1 - self.share) * self.unsmoothed.norm / sum(sampling.weights)
+        return np.asarray(self.light.level.per_gate(self.intensity, self.detector_pixels, len(sampling.gates)))
 
     @cached_property
     def phasor(self) -> np.ndarray:
-        """As plotted."""
-        return self.harmonics[0] if self.factor == 1 else turned(self.harmonics[0], self.factor)
+        """As plotted: with its flat light, unless that is to be subtracted."""
+        shown = self.signal[0] if self.mapper.settings.subtract_flat_light else self.harmonics[0]
+        return shown if self.factor == 1 else turned(shown, self.factor)
 
 
 class Mapper:
     """Makes the maps of any plane under one calibration."""
 
-    def __init__(
-        self, source: Source, settings: Settings, locus: Locus, calibration: Calibration, cache: Cache
-    ) -> None:
-        self.source, self.locus, self.residual = source, locus, calibration.residual_factors(locus)
+    def __init__(self, evidence: Evidence, locus: Locus, calibration: Calibration) -> None:
+        source, settings, cache = evidence.source, evidence.settings, evidence.cache
+        self.evidence, self.source, self.settings = evidence, source, settings
+        self.calibration, self.locus, self.residual = calibration, locus, calibration.residual_factors(locus)
         self.classic = calibration.oriented(locus, "semicircle")
-        self.calibration, self._settings, self._cache = calibration, settings, cache
-        stack = source.stack
-        self.shape = tuple(length // source.binning for length in stack.plane_shape)
-        loaded = isinstance(stack.data, np.ndarray) and not isinstance(stack.data, np.memmap)
-        self.keeps_all = loaded or stack.ndim <= 3 or math.prod(stack.shape[1:]) <= KEEP_PIXELS
+        self.shape = tuple(length // source.binning for length in source.stack.plane_shape)
+        self.keeps_all, self.free_flat = evidence.keeps_all, settings.flat_light == "per-pixel"
         self.noise = source.noise(locus.sampling, settings.gain)
         key = locus.geometry, locus.sampling
-        self.readout = cache.get("readout", (key, self.noise), lambda: Readout(lifetime_curve(locus), self.noise))
+        self._free = cache.get("free flat", key, lambda: FreeFlat(locus)) if self.free_flat else None
+        self.readout = cache.get(
+            "readout",
+            (key, self.noise, self.free_flat),
+            lambda: Readout(self._free.curve if self._free else lifetime_curve(locus), self.noise),
+        )
         self._correction = None
         if (pixels := calibration.pixels) is not None:
             pixels.require_fits(locus.sampling, self.shape)
             self._correction = cache.get("per pixel", (key, pixels), lambda: PixelCorrection(pixels, locus))
-        self.threshold = self._otsu() if isinstance(settings.threshold, str) else settings.threshold
 
     @property
     def factor(self) -> complex:
         """What raw phasors are multiplied by for the plot."""
         return complex(self.locus.factor * self.residual[0])
 
-    def read(self, harmonics: tuple[np.ndarray, ...], counts: np.ndarray, pixels: np.ndarray | int = 1) -> Reading:
-        """Read uncalibrated phasors, each of `counts` summed over `pixels` map pixels."""
-        brightness = None if self.noise.proportional else counts / (pixels * self.source.binning**2)
-        return self.readout(harmonics, counts, self.residual, brightness)
+    @property
+    def edge_shifts(self) -> np.ndarray | None:
+        """Under per-pixel calibration, how much later each pixel's gate opens and closes: (2, y, x), in ns."""
+        return None if self._correction is None else self._correction.edge_shifts
+
+    @cached_property
+    def threshold(self) -> float | None:
+        """In counts, as typed or as found in the typical plane."""
+        chosen = self.settings.threshold
+        if not isinstance(chosen, str):
+            return chosen
+        phasors = self.evidence.phasors(self.source.typical, self.locus.sampling)
+        if chosen == "otsu":
+            return otsu_threshold(phasors.intensity)
+        return significant_threshold(phasors, self.locus.sampling, self.evidence.survey().gain)
+
+    def flat_light(self, index: Index) -> FlatLight:
+        """What this plane's lifetimes allow for in all pixels alike."""
+        return self.evidence.flat_light(index, self.locus) if self.settings.flat_light == "auto" else FlatLight()
+
+    def __call__(self, index: Index) -> Maps:
+        settings, staged, light = self.settings, self.evidence.staged, self.flat_light(index)
+        corrected = self._correction and (self._correction, light.level, self.free_flat)
+        key: tuple = self.source, self.locus.sampling, corrected, self.threshold, settings.upper_threshold
+        unsmoothed = staged("thresholded", index, key, lambda: self._thresholded(index, light.level))
+        key += settings.smoothing, settings.smoothing_radius
+        if settings.smoothing == "adaptive":
+            key += self.locus.geometry, self.noise
+        smooth = staged("smoothed", index, key, lambda: smoothed(unsmoothed, settings, self.locus, self.noise))
+        if settings.smoothing != "median":
+            return self._finished(unsmoothed, smooth, light, self.source.binning**2, self._background_weight())
+        if light.level.constant:  # the median phasor is that of the neighbours' brightness
+            smooth = smooth._replace(level=median(smooth.level, 2 * max(1, round(settings.smoothing_radius)) + 1))
+        maps = self._finished(unsmoothed, smooth, light, self.source.binning**2)
+        return replace(maps, reading=maps.reading.without_spread())
 
     def summed(self, maps: Maps, where: np.ndarray, first: np.ndarray) -> Maps:
-        """Maps (regions,) of summed decays. `where` lists flat pixel indices; region n begins at `first[n]` in it."""
+        """Maps (regions,) of summed decays. `where` lists flat pixel indices; region n begins at `first[n]` in it.
+
+        Pixels without any count may be listed too: they tell that flat light is the less.
+        """
         phasors = maps.unsmoothed
         weight = phasors.norm.ravel()[where].astype(float)
         norm = np.add.reduceat(weight, first)
         counts = np.add.reduceat(phasors.intensity.ravel()[where], first, dtype=float)
-        harmonics = tuple(np.add.reduceat(z.ravel()[where] * weight, first) / norm for z in phasors.harmonics)
-        reading = self.read(harmonics, counts, np.diff(first, append=where.size))
-        return Maps(reading, Phasors(counts, norm, harmonics), harmonics, self.factor)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            harmonics = tuple(
+                np.add.reduceat(np.where(weight == 0, 0, z.ravel()[where]) * weight, first) / norm
+                for z in phasors.harmonics
+            )
+        pixels = np.diff(first, append=where.size) * self.source.binning**2
+        return self._finished(Phasors(counts, norm, harmonics), Smoothed(harmonics, counts, 1), maps.light, pixels)
+
+    def total_sd(self, maps: Maps) -> np.ndarray:
+        """The lifetimes' uncertainty in ns: shot noise, calibration and flat light together."""
+        levels = (maps.light.least, maps.light.most) if maps.light.least != maps.light.most else ()
+        others = (
+            self._finished(maps.unsmoothed, maps.smoothed, FlatLight(level), maps.detector_pixels) for level in levels
+        )
+        flat = np.fmax.reduce(
+            [np.zeros_like(maps.lifetime), *(np.abs(other.lifetime - maps.lifetime) for other in others)]
+        )
+        return np.sqrt(maps.reading.sd**2 + flat**2 + np.interp(maps.lifetime, *self._calibration_errors) ** 2)
+
+    @cached_property
+    def _calibration_errors(self) -> tuple[np.ndarray, np.ndarray]:
+        return calibration_errors(self.calibration, self.locus, self.readout.curve, self.evidence)
 
     def lifetime_at(self, point: complex) -> float:
         """The lifetime of a point of the plot, from its one frequency."""
@@ -109,41 +177,81 @@ class Mapper:
     @cached_property
     def plotted_readout(self) -> Readout:
         sampling = self.locus.sampling
-        if len(sampling.frequencies) == 1:
+        if len(sampling.frequencies) == 1 and not self.free_flat:
             return self.readout
         first = replace(sampling, frequencies=sampling.frequencies[:1])
         return Readout(lifetime_curve(replace(self.locus, sampling=first)), Noise())
 
-    def __call__(self, index: Index) -> Maps:
-        settings = self._settings
-        key = self.source, self.locus.sampling, self._correction, self.threshold, settings.upper_threshold
-        unsmoothed = self._staged("thresholded", index, key, lambda: self._thresholded(index))
-        key += (settings.smoothing, settings.smoothing_radius)  # type: ignore[assignment]
-        harmonics, level, pixels = self._staged(
-            "smoothed", index, key, lambda: smoothed(unsmoothed, settings, self.locus.sampling, self.noise)
-        )
-        reading = self.read(harmonics, level * pixels, pixels * self._background_weight())
-        if settings.smoothing == "median":
-            reading = reading.without_spread()
-        return Maps(reading, unsmoothed, harmonics, self.factor)
+    def _finished(
+        self,
+        unsmoothed: Phasors,
+        smooth: Smoothed,
+        light: FlatLight,
+        detector_pixels: np.ndarray | int,
+        background_weight: np.ndarray | int = 1,
+    ) -> Maps:
+        """Flat light taken out, and lifetimes read."""
+        signal, counts, noise = smooth.harmonics, smooth.level, self.noise
+        share = self._share(smooth, unsmoothed, light.level, detector_pixels)
+        if share is not None:
+            signal, counts = without_flat(signal, share, self.locus.sampling), counts * share
+            level = light.level
+            if self.free_flat:
+                flat = np.maximum(smooth.level - counts, 0) / (detector_pixels * len(self.locus.sampling.gates))
+                level = Level(float(np.nanmean(np.append(flat, 0))))
+                mean = level.constant + self.source.subtracted.mean() or 1.0
+                background_weight = np.maximum(1 + (flat - level.constant) / mean, _LEAST_BACKGROUND)
+            noise = noise.with_flat_light(*level, len(self.locus.sampling.gates))
+        brightness = None if noise.proportional else counts / (detector_pixels * background_weight)
+        counts = counts if np.ndim(smooth.pixels) == 0 and smooth.pixels == 1 else counts * smooth.pixels
+        reading = self.readout.under(noise)(signal, counts, self.residual, brightness)
+        return Maps(reading, unsmoothed, smooth, signal, share, light, detector_pixels, self)
 
-    def _staged(self, stage: str, index: Index, key: tuple, compute: Callable[[], T]) -> T:
-        return self._cache.get((stage, index if self.keeps_all else None), (index, key), compute)
+    def _share(self, smooth: Smoothed, own: Phasors, level: Level, pixels: np.ndarray | int) -> np.ndarray | None:
+        if self._free is not None:
+            return self._free_share(self._free, smooth.harmonics)
+        if not level:
+            return None
+        with np.errstate(invalid="ignore", divide="ignore"):
+            norm_per_count = 1.0 if self.locus.sampling.even else own.norm / own.intensity
+        return decaying_share(level, smooth.level, pixels, norm_per_count, self.locus.sampling)
 
-    def _raw(self, index: Index) -> Phasors:
-        sampling = self.locus.sampling
-        return self._staged("raw", index, (self.source, sampling), lambda: self.source.phasors(index, sampling))
+    def _free_share(self, free: FreeFlat, harmonics: Harmonics) -> np.ndarray:
+        point, real = self.locus.sampling.flat_point, harmonics[0].dtype
 
-    def _thresholded(self, index: Index) -> Phasors:
-        raw = self._raw(index)
-        harmonics = raw.harmonics
-        if self._correction is not None:
-            harmonics = (self._correction(harmonics[0], lambda z: self.read((z,), raw.intensity).value),)
-        if self.threshold is not None:
-            harmonics = tuple(np.where(raw.intensity >= self.threshold, z, _BLANK) for z in harmonics)
-        if (upper := self._settings.upper_threshold) is not None:
+        def read(phasors: np.ndarray) -> np.ndarray:
+            columns = tuple(phasors.T.astype(real))
+            return self.readout(columns, columns[0].real, np.ones(len(columns))).value
+
+        # The dye's factors turn the decay, not the flat light under it.
+        recorded = np.stack([z.ravel() for z in harmonics], axis=1)
+        share = free.decaying_share(point + (recorded - point) * self.residual, read)
+        return share.reshape(harmonics[0].shape).astype(harmonics[0].real.dtype)
+
+    def _thresholded(self, index: Index, level: Level) -> Phasors:
+        raw = self.evidence.phasors(index, self.locus.sampling)
+        harmonics = raw.harmonics if self._correction is None else self._per_pixel(self._correction, raw, level)
+        lower, upper = self.threshold, self.settings.upper_threshold
+        if lower is not None:
+            harmonics = tuple(np.where(raw.intensity >= lower, z, _BLANK) for z in harmonics)
+        if upper is not None:
             harmonics = tuple(np.where(raw.intensity <= upper, z, _BLANK) for z in harmonics)
         return raw._replace(harmonics=harmonics)
+
+    def _per_pixel(self, correction: PixelCorrection, raw: Phasors, level: Level) -> Harmonics:
+        """As the model's own gate would have recorded them. A pixel's gate moves its decay, not its flat light."""
+        sampling = self.locus.sampling
+        share = self._share(Smoothed(raw.harmonics, raw.intensity, 1), raw, level, self.source.binning**2)
+        share = None if share is None else np.nan_to_num(share, nan=1)
+        decays = raw.harmonics if share is None else without_flat(raw.harmonics, share, sampling)
+        corrected = correction.roughly(decays)
+        for _ in range(_PER_PIXEL_ROUNDS):
+            if self._free is not None and share is not None:
+                rest = np.nan_to_num(self._free_share(self._free, corrected), nan=1)
+                corrected, decays = (without_flat(each, rest, sampling) for each in (corrected, decays))
+                share = share * rest
+            corrected = correction(decays, self.readout(corrected, raw.intensity, self.residual).value)
+        return corrected if share is None else with_flat(corrected, share, sampling)
 
     def _background_weight(self) -> np.ndarray | int:
         """A pixel with twice the mean background is as noisy, per count, as one half as bright."""
@@ -151,15 +259,4 @@ class Mapper:
         if image is None or self.noise.pileup or self.noise.background is None or self.source.binning > 1:
             return 1
         mean = self.source.subtracted.mean()
-        return np.maximum(mean + image - np.nanmean(image), 1e-3 * mean) / mean
-
-    def _otsu(self) -> float:
-        from skimage.filters import threshold_otsu
-
-        intensity = self._raw(self.source.typical).intensity
-        # The square root evens out shot noise, and the clip keeps hot pixels from deciding.
-        roots = np.sqrt(np.maximum(intensity[np.isfinite(intensity)], 0))
-        if roots.size == 0:
-            return 0.0
-        roots = np.minimum(roots, np.percentile(roots, 99.5))
-        return 0.0 if np.ptp(roots) <= 1e-4 * roots.max() else float(threshold_otsu(roots)) ** 2
+        return np.maximum(mean + image - np.nanmean(image), _LEAST_BACKGROUND * mean) / mean

@@ -1,6 +1,6 @@
 """How a phasor is read off a curve: weights, spread and misfit, tabulated along the curve."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -10,10 +10,13 @@ from .noise import Noise, components, noise_covariance, phasor_covariance
 from .sampling import Sampling
 
 NODES = 512
+_SEARCH_STRIDE = 4
 # The weights assume this share of flat light on top of the decay, so that a gate which the model
 # leaves dark is not trusted without limit. They ignore the pixel's brightness on purpose: two
 # pixels with the same phasor get the same lifetime.
 _FLAT_SHARE = 0.01
+# The same where flat light is free in each pixel: a compromise between clean pixels and those with a third of it.
+_FREE_FLAT_SHARE = 0.05
 # Where one photon's relative spread exceeds this, the curve has stopped moving and is cut off.
 _UNREADABLE = 3e3
 
@@ -30,6 +33,23 @@ class Curve:
     precision: np.ndarray  # (nodes, n, n) the inverse covariance that weights distances
     weights: np.ndarray  # (nodes, n): weights · (phasor - point) is the way to go, in nodes
 
+    _: KW_ONLY
+    free_flat: bool = False  # whether the weights ignore any step towards flat light
+
+    def read(self, phasors: np.ndarray) -> np.ndarray:
+        """The parameter (n,) of a few uncalibrated phasors (n, frequencies), or NaN. Images go through `Readout`."""
+        points = components(np.nan_to_num(phasors))
+        gaps = points[:, None] - self.points[::_SEARCH_STRIDE]
+        distances = np.einsum("nki,nki->nk", np.einsum("nki,kij->nkj", gaps, self.precision[::_SEARCH_STRIDE]), gaps)
+        way = points @ self.weights.T - np.einsum("ki,ki->k", self.weights, self.points)
+        crossing = (way[:, :-1] > 0) & (way[:, 1:] <= 0)
+        away = np.abs(np.arange(crossing.shape[1]) - _SEARCH_STRIDE * distances.argmin(axis=1)[:, None])
+        node, row = np.where(crossing, away, np.inf).argmin(axis=1), np.arange(len(points))
+        found = crossing[row, node] & np.isfinite(phasors).all(axis=1)
+        ahead, behind = way[row, node], way[row, node + 1]
+        place = node + ahead / np.where(found, ahead - behind, 1)
+        return np.where(found, np.interp(place, np.arange(self.values.size), self.values), np.nan)
+
     def spread(self, noise: Noise, total: float) -> tuple[np.ndarray, np.ndarray]:
         """For pixels of `total` counts: the parameter's variance and the misfit's quadratic form.
 
@@ -38,22 +58,23 @@ class Curve:
         covariance = noise_covariance(self.sampling, self.fractions, noise, total) * total
         variance = np.einsum("ki,kij,kj->k", self.weights, covariance, self.weights)
         inverse = _inverse(covariance)
-        along = np.einsum("kij,kj->ki", inverse, self.tangents)
-        length = np.maximum(np.einsum("ki,ki->k", along, self.tangents), 1e-300)
-        across = inverse - along[:, :, None] * along[:, None, :] / length[:, None, None]
-        freedom = max(1, min(self.points.shape[1], len(set(self.sampling.times)) - 1) - 1)
+        if self.free_flat:
+            inverse = _blind_to(inverse, components(self.sampling.flat_point) - self.points)
+        across, fitted = _blind_to(inverse, self.tangents), 2 if self.free_flat else 1
+        freedom = max(1, min(self.points.shape[1], len(set(self.sampling.times)) - 1) - fitted)
         return np.maximum(variance, 0) * np.gradient(self.values) ** 2, across / freedom
 
 
-def tabulate(sampling: Sampling, values: np.ndarray, fractions: np.ndarray) -> Curve:
+def tabulate(sampling: Sampling, values: np.ndarray, fractions: np.ndarray, *, free_flat: bool = False) -> Curve:
     """Tabulate decays `fractions` whose parameter `values` change smoothly from node to node."""
     fractions = np.nan_to_num(fractions)
     points = np.nan_to_num(components(sampling.phasors(fractions)))
     tangents = np.gradient(points, axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):
-        variance = np.maximum(fractions, 0) + _FLAT_SHARE / fractions.shape[1]
+        variance = np.maximum(fractions, 0) + (_FREE_FLAT_SHARE if free_flat else _FLAT_SHARE) / fractions.shape[1]
         precision = _inverse(np.nan_to_num(phasor_covariance(sampling, fractions, variance)))
-        along = np.einsum("kij,kj->ki", precision, tangents)
+        metric = _blind_to(precision, components(sampling.flat_point) - points) if free_flat else precision
+        along = np.einsum("kij,kj->ki", metric, tangents)
         information = np.einsum("ki,ki->k", along, tangents)
         weights = np.nan_to_num(along / information[:, None])
     relative_step = np.abs(np.gradient(values)) / np.maximum(np.abs(values), 1e-300)
@@ -64,14 +85,16 @@ def tabulate(sampling: Sampling, values: np.ndarray, fractions: np.ndarray) -> C
             "Check the gate width (a whole number of periods sees no decay), the step and the frequency.",
         )
     part = slice(readable[0], readable[-1] + 1)
-    return Curve(sampling, *(a[part] for a in (values, fractions, points, tangents, precision, weights)))
+    return Curve(
+        sampling, *(a[part] for a in (values, fractions, points, tangents, precision, weights)), free_flat=free_flat
+    )
 
 
-def lifetime_curve(locus: Locus) -> Curve:
+def lifetime_curve(locus: Locus, *, free_flat: bool = False) -> Curve:
     """The SEPL from a thousandth of 1/ω to 30 periods or records, whichever is shorter."""
     longest = 30 * min(locus.geometry.period, locus.sampling.spacing * len(locus.sampling.gates))
     lifetimes = np.geomspace(min(1e-3 / locus.sampling.omega, 1e-4 * longest), longest, NODES)
-    return tabulate(locus.sampling, lifetimes, locus.fractions(lifetimes))
+    return tabulate(locus.sampling, lifetimes, locus.fractions(lifetimes), free_flat=free_flat)
 
 
 def spread_per_photon(locus: Locus, lifetimes: np.ndarray) -> np.ndarray:
@@ -79,6 +102,13 @@ def spread_per_photon(locus: Locus, lifetimes: np.ndarray) -> np.ndarray:
     curve = lifetime_curve(locus)
     spread = np.sqrt(curve.spread(Noise(), 1.0)[0]) / curve.values
     return np.interp(lifetimes, curve.values, spread, left=np.nan, right=np.nan)
+
+
+def _blind_to(precision: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """The quadratic forms (nodes, n, n) that are left once a step along `direction` (nodes, n) costs nothing."""
+    along = np.einsum("kij,kj->ki", precision, direction)
+    length = np.maximum(np.einsum("ki,ki->k", along, direction), 1e-300)
+    return precision - along[:, :, None] * along[:, None, :] / length[:, None, None]
 
 
 def _inverse(covariance: np.ndarray) -> np.ndarray:

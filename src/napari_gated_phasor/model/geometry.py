@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 
 GATE_SHAPES = ("square", "logistic", "triangle", "sawtooth", "reversed-sawtooth", "profile", "ungated")
-PULSE_SHAPES = ("dirac", "exponential", "gaussian", "measured")
+PULSE_SHAPES = ("dirac", "exponential", "gaussian", "measured", "flat-top")
 MAX_GATES = 65_536
 # A step or width of this many periods is a unit mistake, not an acquisition.
 MAX_PERIODS = 20
@@ -39,7 +39,7 @@ class Geometry:
         "profile" takes `gate_profile`, sensitivities spaced evenly from opening to closing.
     pulse_shape
         One of `PULSE_SHAPES`. `pulse_width` is the time constant of "exponential" and the FWHM of
-        "gaussian". "measured" takes `pulse_profile` at `pulse_times`, counted from `offset`.
+        "gaussian" and "flat-top". "measured" takes `pulse_profile` at `pulse_times`, counted from `offset`.
 
     Examples
     --------
@@ -78,6 +78,7 @@ class Geometry:
             self._set("offset", _finite("offset", self.offset))
         self._check_timing()
         self._check_shapes()
+        self._check_pulse()
 
     @property
     def gate_starts(self) -> np.ndarray:
@@ -126,8 +127,12 @@ class Geometry:
             raise InputError("Rise and fall times belong to logistic gates.", "Set the gate shape to logistic.")
         if self.gate_shape == "profile" and not (self.gate_profile and sum(self.gate_profile) > 0):
             raise InputError("The gate shape 'profile' needs a gate profile with values above 0.")
-        if (self.pulse_shape in ("exponential", "gaussian")) != (self.pulse_width > 0):
-            raise InputError("Exponential and Gaussian pulses, and only these, take a pulse width above 0 ns.")
+
+    def _check_pulse(self) -> None:
+        if (self.pulse_shape in ("exponential", "gaussian", "flat-top")) != (self.pulse_width > 0):
+            raise InputError(
+                "Exponential, Gaussian and flat-top pulses, and only these, take a pulse width above 0 ns."
+            )
         if self.pulse_shape == "measured":
             times, profile = self.pulse_times or (), self.pulse_profile or ()
             if len(times) != len(profile) or sum(profile) <= 0 or np.any(np.diff(times) <= 0):

@@ -1,6 +1,6 @@
 """Shot noise in the gates, and what it does to a phasor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,16 +16,26 @@ class Noise:
     background_samples: int = 0  # gates from which each pixel's background was estimated
     pileup: int | None = None  # one-bit frames per gate image
     exposure: tuple[float, ...] | None = None
+    flat_share: float = 0.0  # of each pixel's own counts, taken out as flat light on top of `background`
 
     @property
     def proportional(self) -> bool:
         """Whether the variance is proportional to the signal."""
         return self.background is None and self.pileup is None
 
+    def with_flat_light(self, constant: float, share: float, gates: int) -> "Noise":
+        """After `constant` counts per gate, and this `share` of each pixel's counts, have been taken out."""
+        share = max(share, 0.0)
+        flat = constant / (1 - share) * np.array(self.exposure or (1.0,) * gates)
+        background = np.maximum(flat + np.array(self.background or 0.0), 0)
+        return replace(self, background=tuple(background) if background.any() else None, flat_share=share)
+
     def variance(self, signal: np.ndarray) -> np.ndarray:
         """The variance of corrected counts (..., gates) with this mean."""
         exposure = np.array(self.exposure or 1.0)
-        counts = np.maximum(signal, 0) * exposure + np.array(self.background or 0.0)
+        signal = np.maximum(signal, 0)
+        flat = signal.mean(axis=-1, keepdims=True) * self.flat_share / (1 - self.flat_share)
+        counts = (signal + flat) * exposure + np.array(self.background or 0.0)
         if self.pileup:
             # Binomial noise, carried through S = -N ln(1 - R/N).
             counts = self.pileup * np.expm1(np.minimum(counts / self.pileup, 30))
@@ -63,4 +73,6 @@ def noise_covariance(sampling: Sampling, fractions: np.ndarray, noise: Noise, to
     common = 0.0
     if noise.background_samples:
         common = float(noise.variance(np.zeros(len(sampling.gates))).mean()) / noise.background_samples
-    return phasor_covariance(sampling, fractions, noise.variance(fractions * total) / total**2, common / total**2)
+    # A share that follows the pixel's own counts is taken out of the phasor as recorded, by stretching it.
+    recorded = (1 - noise.flat_share) * fractions + noise.flat_share / fractions.shape[-1]
+    return phasor_covariance(sampling, recorded, noise.variance(fractions * total) / total**2, common / total**2)

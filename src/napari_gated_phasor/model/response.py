@@ -14,6 +14,8 @@ from .geometry import Geometry
 FWHM_PER_SIGMA = 2 * np.sqrt(2 * np.log(2))
 # Knots around a logistic edge, in time constants: close where it bends, out to where it is 1e-9.
 _EDGE_KNOTS = 2 * np.sinh(np.linspace(-3.05, 3.05, 49))
+# The σ of a flat-top pulse's edges, in widths.
+_FLAT_TOP_EDGE = 1 / 16
 _POLYLINES = {
     "square": (1.0, 1.0),
     "triangle": (0.0, 1.0, 0.0),
@@ -50,6 +52,8 @@ def gated_response(geometry: Geometry) -> Response:
 def _response(geometry: Geometry) -> Response:
     if geometry.pulse_shape == "gaussian":
         return _blurred(geometry, *_gaussian_pulse(geometry.pulse_width / FWHM_PER_SIGMA))
+    if geometry.pulse_shape == "flat-top":
+        return _blurred(geometry, *_flat_top_pulse(geometry.pulse_width))
     if geometry.pulse_shape == "measured":
         return _blurred(geometry, *_measured_pulse(geometry))
     if geometry.gate_shape == "ungated":
@@ -112,6 +116,17 @@ def _measured_pulse(geometry: Geometry) -> tuple[CubicSpline, Curve, Curve]:
         spline = CubicSpline(*ring, bc_type="periodic")
     else:
         spline = CubicSpline(times, counts, bc_type="natural")
+    return _with_integrals(spline)
+
+
+def _flat_top_pulse(width: float) -> tuple[CubicSpline, Curve, Curve]:
+    sigma = _FLAT_TOP_EDGE * width
+    knots = np.linspace(-1, 1, 65) * (width / 2 + 6 * sigma)
+    density = (ndtr((knots + width / 2) / sigma) - ndtr((knots - width / 2) / sigma)) / width
+    return _with_integrals(CubicSpline(knots, density))
+
+
+def _with_integrals(spline: CubicSpline) -> tuple[CubicSpline, Curve, Curve]:
     first, second = spline.antiderivative(1), spline.antiderivative(2)
     start, end = spline.x[[0, -1]]
     return (

@@ -1,7 +1,7 @@
 """Eq. 88 as a matrix: the one treatment that data and locus both get."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,7 +41,18 @@ class Sampling:
         """exp(i2πft), shaped (frequencies, gates)."""
         return np.exp(2e-3j * np.pi * np.outer(self.frequencies, self.times))
 
+    @cached_property
+    def flat_point(self) -> np.ndarray:
+        """The phasors (frequencies,) of light that is the same in every gate."""
+        return self.phasors(np.ones(len(self.gates)))
+
+    @property
+    def nyquist(self) -> float:
+        """The highest frequency that the gates resolve, in MHz."""
+        return 500 / self.spacing * (1 + 1e-6)
+
     def starts(self, geometry: Geometry) -> np.ndarray:
+        """When each kept gate opens, in ns."""
         return geometry.gate_starts[list(self.gates)]
 
     def phasors(self, counts: np.ndarray) -> np.ndarray:
@@ -50,25 +61,32 @@ class Sampling:
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.einsum("...g,fg->...f", weighted, self.waves) / weighted.sum(axis=-1, keepdims=True)
 
+    def only(self, used: np.ndarray) -> "Sampling":
+        """Without the kept gates where this mask is false. Weights and frequencies stay."""
+        gates, weights, times = (
+            tuple(np.array(part)[used].tolist()) for part in (self.gates, self.weights, self.times)
+        )
+        return replace(self, gates=gates, weights=weights, times=times)
+
     def require_resolved(self) -> None:
         """Refuse frequencies that the gates would alias to lower ones."""
-        nyquist = 500 / self.spacing
-        if max(self.frequencies) > nyquist * (1 + 1e-6):
+        if max(self.frequencies) > self.nyquist:
             raise InputError(
                 f"Gates {self.spacing:.4g} ns apart cannot resolve {max(self.frequencies):.5g} MHz; their limit is "
-                f"{nyquist:.5g} MHz.",
+                f"{self.nyquist:.5g} MHz.",
                 "Choose a lower harmonic or frequency.",
             )
 
 
 def gate_range_text(gates: GateRange) -> str:
-    return ":".join("" if part is None else str(part) for part in gates).removesuffix(":")
+    """As it is typed: 6:149, or ::2."""
+    return ":".join("" if part is None else str(part) for part in (gates if gates[2] else gates[:2]))
 
 
 def kept_gates(count: int, keep: GateRange | None) -> np.ndarray:
     """The indices that a Python slice keeps."""
     if keep is not None and keep[2] is not None and keep[2] < 1:
-        raise InputError(f"The gate range's stride must be 1 or more, not {keep[2]}.")
+        raise InputError(f"The gate range's stride must be 1 or more, not {keep[2]}.", "Type it like 6:149 or ::2.")
     return np.arange(count)[slice(*keep or (None,))]
 
 
@@ -105,7 +123,10 @@ def sample(
     if frequency is None:
         spans = {"auto": min(geometry.period, duration), "period": geometry.period, "record": duration}
         frequency = 1e3 / spans[frequency_basis]
-    times = np.repeat(starts[::bin_gates], bin_gates)
+    times, spacing = np.repeat(starts[::bin_gates], bin_gates), duration / gates.size * bin_gates
+    used = ~np.isin(gates, [gate for skipped in skip_gates for gate in kept_gates(geometry.gates, skipped)])
+    if np.unique(times[used]).size < 2:
+        raise InputError("Fewer than 2 gates are left, and a phasor needs 2 or more.", "Leave out fewer gates.")
     if gate_time == "centre" and geometry.gate_shape != "ungated":
         times = times + geometry.width / 2
     return Sampling(
@@ -113,8 +134,8 @@ def sample(
         tuple(weights.tolist()),
         tuple(times.tolist()),
         tuple(frequency * (harmonic + n) for n in range(harmonics)),
-        duration / gates.size * bin_gates,
-    )
+        spacing,
+    ).only(used)
 
 
 def _intervals(starts: np.ndarray, period: float) -> tuple[np.ndarray, float]:

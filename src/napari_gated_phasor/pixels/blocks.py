@@ -1,6 +1,7 @@
 """Walking through a (gates, y, x) plane in pieces, so that it is never copied whole."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -42,14 +43,30 @@ def over_blocks(plane: Any, work: Callable[[np.ndarray, slice], T], multiple: in
 
 
 def pixel_decays(plane: Any, corrections: Corrections, gates: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """The corrected decays (pixels, gates) under a mask."""
+    """The corrected decays (pixels, gates) under a mask (y, x)."""
+    return gathered(plane, corrections, gates, *np.nonzero(mask))[0].T.astype(float)
 
-    def gather(block: np.ndarray, rows: slice) -> np.ndarray:
-        if not mask[rows].any():
-            return np.zeros((gates.size, 0))
-        return corrections.counts(block, gates, rows)[:, mask[rows]]
 
-    return np.concatenate(over_blocks(plane, gather), axis=1, dtype=float).T
+def gathered(
+    plane: Any, corrections: Corrections, gates: np.ndarray, y: np.ndarray, x: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The corrected counts (gates, pixels) at these places, sorted by row, and each pixel's highest recorded value."""
+    recorded = _values_at(plane, y, x)
+    if corrections.background_images is not None:
+        corrections = replace(corrections, background_images=_values_at(corrections.background_images, y, x)[:, None])
+    with np.errstate(invalid="ignore"):
+        return corrections.counts(recorded[:, None], gates, slice(None))[:, 0], recorded.max(axis=0)
+
+
+def _values_at(images: Any, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    parts = []
+    for top, band in bands(images):
+        inside = (y >= top) & (y < top + band.shape[1])
+        if band.flags.c_contiguous:  # several times quicker than two indices
+            parts.append(np.take(band.reshape(len(band), -1), (y[inside] - top) * band.shape[2] + x[inside], axis=1))
+        else:
+            parts.append(band[:, y[inside] - top, x[inside]])
+    return np.asarray(parts[0]) if len(parts) == 1 else np.concatenate(parts, axis=1)
 
 
 def interleaved(decays: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """From recorded values to counts that are proportional to light."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,19 @@ class Corrections:
         arrays = (self.background_images, self.exposure, self.background_decay, self.background_gates)
         numbers = (self.saturation, self.camera_offset, self.pileup, self.background)
         return any(numbers) or any(array is not None for array in arrays)
+
+    def of_frames(self, frames: float) -> "Corrections":
+        """For images that are each the sum of so many frames, where these corrections are for one."""
+        if frames == 1:
+            return self
+        return replace(
+            self,
+            saturation=self.saturation and self.saturation * frames,
+            camera_offset=self.camera_offset * frames,
+            pileup=self.pileup and round(self.pileup * frames),
+            background=self.background * frames,
+            background_images=None if self.background_images is None else self.background_images * float(frames),
+        )
 
     def stored(self, gates: np.ndarray, count: int) -> np.ndarray:
         """Where these gates are in a file of `count` gates."""

@@ -1,8 +1,9 @@
 """Reading every pixel off a tabulated curve: value, standard deviation and misfit."""
 
+import copy
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -43,11 +44,7 @@ class Readout:
     """A curve and a noise model, prepared for many pixels."""
 
     def __init__(self, curve: Curve, noise: Noise) -> None:
-        self.curve = curve
-        totals = _brightness_levels(noise, curve.fractions.shape[1])
-        variances, forms = zip(*(curve.spread(noise, total) for total in totals), strict=True)
-        self._variance, self._form = np.array(variances), np.array(forms)
-        self._levels = math.log(totals[0]), math.log(totals[-1] / totals[0]) / max(1, totals.size - 1)
+        self.curve, self._noise = curve, noise
         self._score = np.column_stack([curve.weights, -np.einsum("ki,ki->k", curve.weights, curve.points)])
         plotted = curve.points[:, :2]
         size = 2 * np.ptp(plotted, axis=0).max() + 1e-9
@@ -55,6 +52,22 @@ class Readout:
         self._grid = float(corner[0]), float(corner[1]), _CELLS / float(size)
         metric = np.linalg.inv(np.linalg.inv(curve.precision)[:, :2, :2])
         self._starts = _nearest_nodes(np.ascontiguousarray(plotted), metric, self._grid)
+
+    def under(self, noise: Noise) -> "Readout":
+        """The same curve with another noise model."""
+        if noise == self._noise:
+            return self
+        other = copy.copy(self)
+        vars(other).pop("_noise_tables", None)
+        vars(other)["_noise"] = noise
+        return other
+
+    @cached_property
+    def _noise_tables(self) -> tuple:
+        totals = _brightness_levels(self._noise, self.curve.fractions.shape[1])
+        variances, forms = zip(*(self.curve.spread(self._noise, total) for total in totals), strict=True)
+        levels = math.log(totals[0]), math.log(totals[-1] / totals[0]) / max(1, totals.size - 1)
+        return levels, self.curve.points, np.array(variances), np.array(forms)
 
     def __call__(
         self,
@@ -84,8 +97,7 @@ class Readout:
             photons = np.ascontiguousarray(counts, real).reshape(-1)
             level = photons if brightness is None else np.ascontiguousarray(brightness, real).reshape(-1)
             sd, misfit = np.empty_like(value), np.empty_like(value)
-            tables = self._levels, self.curve.points, self._variance, self._form
-            over_pixels(_spread, tables, place, photons, level, sd, misfit)
+            over_pixels(_spread, self._noise_tables, place, photons, level, sd, misfit)
             return sd.reshape(shape), misfit.reshape(shape)
 
         return Reading(value.reshape(shape), spread)
@@ -140,7 +152,7 @@ def _stride(way: float) -> float:
 
 
 @kernel(fastmath=_FAST)
-def _locate(
+def _locate(  # noqa: C901 - one loop nest, so that the compiler sees all of it
     phasors: tuple,
     factors: np.ndarray,
     grid: tuple,

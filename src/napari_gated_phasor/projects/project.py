@@ -8,7 +8,7 @@ from typing import Any
 
 from ..analysis.result import Result
 from ..calibration.calibration import Calibration
-from ..calibration.inputs import Companions, Inputs
+from ..calibration.inputs import Companions, Inputs, Pinned
 from ..documents.calibration_file import calibration_from, calibration_to
 from ..documents.versioned import (
     Document,
@@ -16,6 +16,7 @@ from ..documents.versioned import (
     array_to,
     document,
     interpreting,
+    is_version_1,
     read_document,
     settings_from,
     settings_to,
@@ -29,7 +30,7 @@ from ..pixels.work import load
 from ..recording.choices import Choices, OwnChoice
 from ..recording.settings import TIMING, Settings
 from ..recording.stack import Stack, with_fallback_timing
-from ..recording.timing import timing_values
+from ..recording.timing import FOLLOWS_STEP, timing_values
 
 
 class MissingStack(InputError):
@@ -63,7 +64,7 @@ class Project:
 def stated_timing(result: Result) -> dict[str, Any]:
     """The timing to keep for other stacks: a width that nobody gave goes on following the step."""
     timing = timing_values(result.calibration.nominal)
-    return {name: value for name, value in timing.items() if result.origins.get(name) != "same as the step"}
+    return {name: value for name, value in timing.items() if result.origins.get(name) != FOLLOWS_STEP}
 
 
 def record(result: Result) -> Document:
@@ -83,6 +84,7 @@ def record(result: Result) -> Document:
             "origins": result.origins,
             "corrections": result.corrections,
             "notes": result.notes,
+            "applied": [str(finding) for finding in result.applied],
         },
     )
 
@@ -109,6 +111,7 @@ def project_document(results: Sequence[Result], folder: Path) -> Document:
         "background": background,
         "mask": array_to(first.mask),
         "reuse_calibration": inputs.calibration is not None or any(stack.path is None for stack in references),
+        "pinned": inputs.pinned is not None and inputs.pinned.calibration is first.calibration,
         "calibration": calibration_to(first.calibration),
     }
 
@@ -152,6 +155,10 @@ def load_project(path: Path, *, with_stacks: bool = True) -> Project:
             companions = replace(companions, background=images, background_path=source)
         if content.get("mask"):
             companions = replace(companions, mask=array_from(content["mask"]))
+        if calibration and (is_version_1(content) or content.get("pinned")):
+            # Fits have improved since, but a saved analysis gives the numbers that it gave.
+            own = next((there(entry) for entry in content.get("stacks", ())[:1] if "path" in entry), None)
+            companions = replace(companions, pinned=Pinned(calibration, project.settings, own, companions))
         project = replace(project, companions=companions)
         return replace(project, stacks=tuple(map(opened, content.get("stacks") or ())) if with_stacks else ())
 

@@ -1,25 +1,28 @@
 """A stack with its corrections: where phasors and decays come from."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..findings import Finding
 from ..model.noise import Noise
 from ..model.sampling import Sampling, kept_gates
-from ..pixels.blocks import over_blocks, summed_parts
+from ..pixels.blocks import BAND_BYTES, over_blocks, summed_parts
 from ..pixels.corrections import Corrections
 from ..pixels.filters import hot_pixels
 from ..pixels.phasors import Phasors, plane_phasors
 from ..pixels.work import load, report
+from .cache import Cache
 from .settings import Polygons, Settings
 from .stack import Index, Stack
 
 # A lazy stack up to this size is read once and kept.
 KEEP_BYTES = 300_000_000
+# A recording lacks a background or offset if this share of its gates would fall below 0 by half of it.
+_DARKEST_GATES, _TOO_DARK = 0.1, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +31,8 @@ class Source:
     corrections: Corrections
     binning: int = 1
     drop_hot: bool = False
-    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    _last_plane: Cache = field(default_factory=Cache, init=False, repr=False)
 
     @cached_property
     def typical(self) -> Index:
@@ -39,8 +43,16 @@ class Source:
         candidates = sorted({indices[0], indices[len(indices) // 2], indices[-1]})
         return max(candidates, key=lambda i: np.nansum(load(self.stack.plane(i)[:, ::4, ::4]), dtype=float))
 
+    def plane(self, index: Index) -> Any:
+        """The recorded values (gates, y, x). The latest lazy plane is kept, if it is small enough to read whole."""
+        plane = self.stack.plane(index)
+        if isinstance(plane, np.ndarray) or plane.nbytes > min(KEEP_BYTES, BAND_BYTES):
+            return plane
+        return self._last_plane.get("plane", index, lambda: load(plane))
+
     def phasors(self, index: Index, sampling: Sampling) -> Phasors:
-        phasors = plane_phasors(self.stack.plane(index), sampling, self.corrections, self.binning)
+        """Uncalibrated, of the corrected and binned counts."""
+        phasors = plane_phasors(self.plane(index), sampling, self.corrections, self.binning)
         if self.drop_hot:
             hot = self.hot(phasors.intensity, len(sampling.gates))
             for image in (phasors.intensity, phasors.norm, *phasors.harmonics):
@@ -62,7 +74,7 @@ class Source:
         """Over the usable pixels of the typical plane, for all gates."""
         mask = np.ones(self.stack.plane_shape, bool) if mask is None else mask
         gates = np.arange(self.stack.gates)
-        parts, pixels = summed_parts(self.stack.plane(self.typical), self.corrections, gates, mask)
+        parts, pixels = summed_parts(self.plane(self.typical), self.corrections, gates, mask)
         return parts.sum(axis=0) / max(pixels, 1)
 
     @cached_property
@@ -89,6 +101,7 @@ class Source:
         return np.maximum(counts, 0)
 
     def noise(self, sampling: Sampling, gain: float) -> Noise:
+        """Of the corrected counts in the kept gates; `gain` is in counts per photon."""
         c, gates = self.corrections, np.array(sampling.gates)
         return Noise(
             gain,
@@ -108,6 +121,7 @@ def in_memory(stack: Stack) -> Stack:
 
 
 def region_mask(polygons: Polygons, shape: tuple[int, ...], what: str) -> np.ndarray:
+    """The pixels inside any of the polygons. `what` names the region in a refusal."""
     from skimage.draw import polygon2mask
 
     mask = np.zeros(shape, bool)
@@ -119,7 +133,7 @@ def region_mask(polygons: Polygons, shape: tuple[int, ...], what: str) -> np.nda
 
 
 def corrected(stack: Stack, settings: Settings, background: Any = None) -> Source:
-    """The stack under the corrections that were asked for. `background` is an image or a stack."""
+    """The stack under the corrections that were asked for. `background` is an array, as recorded."""
     if settings.bin_pixels > min(stack.plane_shape):
         raise InputError(f"{stack.name} is too small to bin {settings.bin_pixels} pixels.", "Bin fewer.")
     corrections = Corrections(
@@ -128,9 +142,9 @@ def corrected(stack: Stack, settings: Settings, background: Any = None) -> Sourc
         settings.camera_offset,
         settings.pileup,
         settings.background,
-        None if background is None else _background_images(background, stack),
+        None if background is None else _background_images(background, stack, settings),
         _exposure(stack, settings),
-    )
+    ).of_frames(stack.summed_frames)
     source = Source(stack, corrections, settings.bin_pixels, settings.hot_pixels)
     if settings.background_region:
         decay = source.mean_decay(region_mask(settings.background_region, stack.plane_shape, "background"))
@@ -138,49 +152,69 @@ def corrected(stack: Stack, settings: Settings, background: Any = None) -> Sourc
     if settings.background_gates:
         gates = kept_gates(stack.gates, settings.background_gates)
         if gates.size == 0:
-            raise InputError(f"The background gates lie outside the {stack.gates} gates of {stack.name}.")
+            raise InputError(
+                f"The background gates lie outside the {stack.gates} gates of {stack.name}.",
+                "Choose gates within them.",
+            )
         corrections = replace(corrections, background_gates=gates)
     return replace(source, corrections=corrections)
 
 
 def corrected_reference(reference: Stack, sample: Source, settings: Settings, same_gates: bool) -> Source:
     """An IRF or dye under those of the sample's corrections that it shares."""
-    c, stack = sample.corrections, sample.stack
-    if reference.ndim == 1 and (reference.bare_times or reference.delay is not None or "starts" in reference.timing):
-        c = replace(c, reverse=False, exposure=None if c.reverse else c.exposure)  # its times say its order
-    if reference.data.dtype.kind in "ui" and not c.saturation:
-        c = replace(c, saturation=np.iinfo(reference.data.dtype).max)
     if reference.ndim < 3 and not same_gates:
         return Source(reference, Corrections())
-    if not same_gates:
-        c = replace(c, exposure=None, background_gates=None)
-    if settings.exposure == "file" and reference.exposure:
-        c = replace(c, exposure=_exposure(reference, settings))
-    images = c.background_images
-    if images is not None and (reference.plane_shape != stack.plane_shape or (len(images) > 1 and not same_gates)):
-        c = replace(c, background_images=None)
-    # A region's background is the specimen's own. A lone decay is a sum over unknown pixels.
-    c = replace(c, background_decay=None)
-    if reference.ndim == 1 and stack.ndim > 1:
+    c = _shared_corrections(reference, sample, settings, same_gates)
+    if reference.ndim == 1 and sample.stack.ndim > 1:  # a lone decay is a sum over unknown pixels
         return Source(reference, Corrections(c.reverse, exposure=c.exposure, background_gates=c.background_gates))
     bare = replace(c, camera_offset=0.0, background=0.0, background_images=None)
     source = Source(reference, c, sample.binning if settings.per_pixel else 1, sample.drop_hot)
     if c.camera_offset or c.background or c.background_images is not None:
         after, before = source.mean_decay(), replace(source, corrections=bare).mean_decay()
-        if np.sort(after)[math.ceil(after.size / 10) - 1] < -0.5 * np.mean(before - after):
-            note = f"{reference.name} is darker than the background, so none was subtracted from it."
-            return replace(source, corrections=bare, notes=(note,))
+        if np.quantile(after, _DARKEST_GATES, method="lower") < -_TOO_DARK * np.mean(before - after):
+            finding = Finding(f"{reference.name} is darker than the background, so none was subtracted from it.")
+            return replace(source, corrections=bare, findings=(finding,))
     return source
 
 
-def _background_images(background: Any, stack: Stack) -> Any:
+def _shared_corrections(reference: Stack, sample: Source, settings: Settings, same_gates: bool) -> Corrections:
+    # A region's background is the specimen's own.
+    c = replace(sample.corrections, background_decay=None)
+    images = c.background_images
+    if images is not None and (
+        reference.plane_shape != sample.stack.plane_shape or (len(images) > 1 and not same_gates)
+    ):
+        c = replace(c, background_images=None)
+    c = c.of_frames(reference.summed_frames / sample.stack.summed_frames)
+    if reference.ndim == 1 and (reference.bare_times or reference.delay is not None or "starts" in reference.timing):
+        c = replace(c, reverse=False, exposure=None if c.reverse else c.exposure)  # its times say its order
+    if reference.data.dtype.kind in "ui" and not c.saturation:
+        c = replace(c, saturation=np.iinfo(reference.data.dtype).max)
+    if not same_gates:
+        c = replace(c, exposure=None, background_gates=None)
+    if settings.exposure == "file" and reference.exposure:
+        c = replace(c, exposure=_exposure(reference, settings))
+    return c
+
+
+def _background_images(background: Any, stack: Stack, settings: Settings) -> Any:
+    """(1 or gates, y, x) in the file's gate order, from one decay, one image, dark frames or repeated stacks."""
+    if background.size == background.shape[0] == stack.gates:
+        decay = load(background).astype(float).ravel()[:: -1 if settings.reverse_gates else 1]
+        if decay.min() < _TOO_DARK * settings.camera_offset:  # it was saved without the camera's offset
+            decay += settings.camera_offset
+        return np.broadcast_to(decay[:, None, None], (stack.gates, *stack.plane_shape))
     images = background[None] if background.ndim == 2 else background
-    if images.ndim != 3 or images.shape[1:] != stack.plane_shape or len(images) not in (1, stack.gates):
+    if images.ndim > 3 and len(images) == stack.gates:
+        images = images.mean(axis=tuple(range(1, images.ndim - 2)))
+    if images.ndim != 3 or images.shape[1:] != stack.plane_shape:
         raise InputError(
-            f"The background has the shape {tuple(background.shape)}, but {stack.name} needs one image of "
-            f"{stack.plane_shape} or {stack.gates} of them.",
+            f"The background has the shape {tuple(background.shape)}, but {stack.name} needs images of "
+            f"{stack.plane_shape}, or one decay of {stack.gates} gates.",
             "Record it like the stack.",
         )
+    if len(images) not in (1, stack.gates):
+        images = images.mean(axis=0, keepdims=True)
     return images if images.nbytes > KEEP_BYTES else load(images)
 
 
@@ -191,5 +225,8 @@ def _exposure(stack: Stack, settings: Settings) -> np.ndarray | None:
         raise InputError(f"{stack.name} states no exposures.", "Type one for each gate.")
     exposure = np.array(stack.exposure if settings.exposure == "file" else settings.exposure, dtype=float)
     if exposure.shape != (stack.gates,) or not np.all((exposure > 0) & np.isfinite(exposure)):
-        raise InputError(f"{stack.name} needs {stack.gates} exposures above 0, one per gate; got {exposure.size}.")
+        raise InputError(
+            f"{stack.name} needs {stack.gates} exposures above 0, one per gate; got {exposure.size}.",
+            "Type one for each gate.",
+        )
     return exposure / exposure.max()

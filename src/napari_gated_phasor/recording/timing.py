@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..findings import Cure
 from ..model.geometry import Geometry
 from ..model.response import gated_response
 from ..model.sampling import Sampling, sample
@@ -13,10 +14,18 @@ from .settings import SAMPLING, TIMING, Settings
 from .stack import Stack
 
 WORDS = {"period": "laser period", "step": "gate step", "width": "gate width", "first_gate": "first gate"}
+FOLLOWS_STEP = "same as the step"  # the origin of a width that nobody gave
+# Amplitude, lifetime and flat light take three gates. Three harmonics come near the best that is possible.
+_FREE_FLAT_GATES, _FREE_FLAT_HARMONICS = 3, 3
 
 
 class MissingTiming(InputError):
     """Neither the file nor the user has given a value that cannot be assumed."""
+
+
+def overrides(typed: Any, stated: Any) -> bool:
+    """Whether a typed time differs from the one that a file states."""
+    return typed is not None and isinstance(stated, float) and not np.isclose(stated, typed, rtol=1e-9, atol=0)
 
 
 def known_timing(stack: Stack, settings: Settings) -> tuple[dict[str, Any], dict[str, str]]:
@@ -27,7 +36,7 @@ def known_timing(stack: Stack, settings: Settings) -> tuple[dict[str, Any], dict
     if "step" in typed:
         values.pop("starts", None)
     for name, value in typed.items():
-        overridden = isinstance(values.get(name), float) and not np.isclose(values[name], value, rtol=1e-9, atol=0)
+        overridden = overrides(value, values.get(name))
         origins[name] = f"typed; the {origins[name]} says {values[name]:.6g}" if overridden else "typed"
         values[name] = value
     if "starts" in values and "first_gate" in typed:
@@ -41,6 +50,7 @@ def known_timing(stack: Stack, settings: Settings) -> tuple[dict[str, Any], dict
 
 
 def resolve_geometry(stack: Stack, settings: Settings) -> tuple[Geometry, dict[str, str]]:
+    """The timing as given, before any calibration, and where each value is from."""
     values, origins = known_timing(stack, settings)
     missing = [name for name in ("period", "step") if name not in origins]
     if missing:
@@ -55,7 +65,7 @@ def resolve_geometry(stack: Stack, settings: Settings) -> tuple[Geometry, dict[s
         values.setdefault("gate_shape", "profile")
     if values.get("pulse_profile"):
         values.setdefault("pulse_shape", "measured")
-    origins.setdefault("width", "same as the step")
+    origins.setdefault("width", FOLLOWS_STEP)
     try:
         return Geometry(gates=stack.gates, **values), origins
     except InputError as error:
@@ -86,59 +96,27 @@ def in_ns(stack: Stack, period: float) -> np.ndarray:
     )
 
 
-def reference_starts(reference: Stack, stack: Stack, geometry: Geometry, settings: Settings) -> np.ndarray:
-    """The gate starts of an IRF or dye, on the stack's clock."""
-    own, first = reference.timing, settings.reference_first_gate
-    if "period" in own and not np.isclose(own["period"], stack.timing.get("period", geometry.period), rtol=5e-3):
-        raise InputError(
-            f"{reference.name} was recorded with a laser period of {own['period']:g} ns and {stack.name} with "
-            f"{geometry.period:g} ns.",
-            "Use a reference that was recorded like the stack.",
-        )
-    delay = reference.delay
-    if settings.reference_step is not None:
-        starts = settings.reference_step * np.arange(reference.gates)
-    elif reference.bare_times:
-        starts = in_ns(reference, geometry.period)
-        delay = starts[0]
-    elif "starts" in own or "step" in own:
-        starts = np.array(own["starts"]) if "starts" in own else own["step"] * np.arange(reference.gates)
-    elif reference.gates == stack.gates:
-        starts = geometry.gate_starts
-    else:
-        raise InputError(
-            f"{reference.name} has {reference.gates} gates and no time axis, so it does not cover the {stack.gates} "
-            f"gates of {stack.name}.",
-            "Give its step, or use a matching reference.",
-            asks=("reference_step",),
-        )
-    starts = starts - starts[0]
-    # A text file whose times start at 0 may count from the first gate, not on the instrument's clock.
-    from_first_gate = reference.ndim == 1 and delay == 0
-    if from_first_gate and abs(stack.delay or 0) > starts[-1] / 2:
-        delay = None
-    if reference.gates == stack.gates:
-        # Times that differ only by the file's rounding, or by a typed correction, are the stack's.
-        stated = stack.timing.get("step", geometry.step) * np.arange(stack.gates)
-        for axis in (stated, geometry.gate_starts - geometry.first_gate):
-            if np.allclose(starts, axis, rtol=1e-4, atol=0.02 * geometry.step):
-                starts, delay = geometry.gate_starts - geometry.first_gate, None if from_first_gate else delay
-    if first is None:
-        first = own.get("first_gate", geometry.first_gate)
-        if delay is not None and stack.delay is not None:
-            first = geometry.first_gate + delay - stack.delay
-        elif delay is not None and reference.ndim == 1:
-            first = delay
-    return starts + first
-
-
 def choose_sampling(geometry: Geometry, settings: Settings) -> Sampling:
     """The gates and frequencies to use, once the pulse is known."""
     if settings.tail_only:
         settings = replace(settings, keep_gates=_tail(geometry, settings), frequency_basis="record")
     sampling = sample(geometry, **settings.pick(*SAMPLING))
     sampling.require_resolved()
-    return sampling
+    if settings.flat_light != "per-pixel":
+        return sampling
+    if len(set(sampling.times)) < _FREE_FLAT_GATES:
+        raise InputError(
+            f"Flat light per pixel needs {_FREE_FLAT_GATES} gates or more.",
+            Cure("Find it in the whole image.", {"flat_light": "auto"}),
+        )
+    return with_free_flat(sampling, settings.harmonic)
+
+
+def with_free_flat(sampling: Sampling, harmonic: int) -> Sampling:
+    """With the further harmonics that a free constant in each pixel takes, as far as the gates resolve them."""
+    fundamental = sampling.frequency / harmonic
+    further = [fundamental * (harmonic + n) for n in range(len(sampling.frequencies), _FREE_FLAT_HARMONICS)]
+    return replace(sampling, frequencies=(*sampling.frequencies, *(f for f in further if f <= sampling.nyquist)))
 
 
 def _tail(geometry: Geometry, settings: Settings) -> tuple[int, int, int]:

@@ -1,0 +1,145 @@
+"""Other instruments that might explain a reference or the specimen better than the calibrated one."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.geometry import MAX_PERIODS, Geometry
+from ..calibration import Calibration, pulse_shift
+from ..decay_fit import Fit, Problem
+from ..decays import Decay
+from ..instrument_fit import smooth_variants, width_matters
+
+# A suspect must gain this much chi² in units of the noise, and this share of what noise does not explain.
+_SIGNIFICANT, _MATERIAL = 25.0, 0.25
+# Each further parameter must gain this much chi², and this share, or it wins by what no suspect explains.
+_PRICE, _PRICE_SHARE = 10.0, 0.01
+# Another period bends a model towards many a misfit. It is a suspect only if it leaves less than this share.
+_PERIOD_LEAVES = 0.15
+# Real edges are never quite the model's, and must not hide an offset that explains this share of what they do.
+_OFFSET_FIRST = 0.6
+# From this misfit on, the pulse is looked for all over the period.
+_FAR_OFF = 0.02
+# A misfit below this share is the fit's own coarseness.
+_NEGLIGIBLE = 1e-3
+# Fluorescence is taken to last at least so many ns, or this share of the record. Quicker light is scattered.
+_SHORTEST_NS, _SHORTEST_SHARE, _SCATTER = 0.2, 1 / 80, 1 / 30
+# First guesses, as multiples of the present value.
+_WIDTHS, _PERIODS = (0.8, 1.0, 1.2), (0.5, 0.85, 1.0, 1.2, 2.0)
+
+
+class Suspect(NamedTuple):
+    topic: str  # "offset", "width", "period", "edges" or "lifetime"
+    fit: Fit
+    parameters: int = 1
+    certain: bool = True  # false if scattered light would look the same
+
+
+@dataclass(frozen=True, eq=False)
+class Hearing:
+    """One witness, a reference or the specimen, held against one instrument."""
+
+    problem: Problem
+    geometry: Geometry
+    calibration: Calibration
+    refitted: Sequence[str] = ()  # what the calibration had fitted to this witness, and may fit again
+
+    @cached_property
+    def base(self) -> Fit:
+        return self.problem.solve(self.geometry)
+
+    def excess(self, fit: Fit) -> float:
+        """The chi² that the measured noise does not explain."""
+        return max(fit.chi2 - self.noise * max(fit.freedom, 0), 0.0)
+
+    @cached_property
+    def noise(self) -> float:
+        """The chi² of one gate. A lone decay has no measured noise: whole counts are taken as photons."""
+        decays = self.problem.decays
+        lone = all(decay.pixels == 1 and np.all((decay.counts + decay.flat) % 1 == 0) for decay in decays)
+        return 1.0 if lone else float(np.mean([decay.noise for decay in decays]))
+
+    def unit(self, fit: Fit) -> float:
+        return max(self.noise, self.problem.unit(fit))
+
+    def culprit(self, topics: Sequence[str]) -> Suspect | None:
+        """The simplest of these suspects that explains the witness clearly better."""
+        if self.problem.misfit(self.base.chi2) < _NEGLIGIBLE or self.base.chi2 < _SIGNIFICANT * self.noise:
+            return None
+        suspects = list(self._offset()) if "offset" in topics else []
+        # Where the offset leaves only noise, nothing else need be tried.
+        best = min([self.base, *(suspect.fit for suspect in suspects)], key=lambda fit: fit.chi2)
+        if self.excess(best) > _SIGNIFICANT / 2 * self.noise and self.problem.misfit(best.chi2) > _NEGLIGIBLE:
+            others = {"width": self._width, "period": self._period, "lifetime": self._lifetime, "edges": self._edges}
+            suspects += [suspect for topic in topics if topic in others for suspect in others[topic]()]
+        suspects = [suspect for suspect in suspects if suspect.fit.freedom >= 1 or self.noise]
+        if not suspects:
+            return None
+        unit = self.unit(min((suspect.fit for suspect in suspects), key=lambda fit: fit.chi2))
+        price = max(_PRICE * unit, _PRICE_SHARE * self.base.chi2)
+        chosen = min(suspects, key=lambda suspect: suspect.fit.chi2 + price * suspect.parameters)
+        gain = self.base.chi2 - chosen.fit.chi2
+        if gain < max(_SIGNIFICANT * unit, _MATERIAL * self.excess(self.base)):
+            return None
+        shifted = [s for s in suspects if s.topic == "offset" and self.base.chi2 - s.fit.chi2 > _OFFSET_FIRST * gain]
+        return chosen._replace(topic="offset") if chosen.topic == "edges" and shifted else chosen
+
+    def _best(self, name: str, values: Sequence[float]) -> Fit:
+        free, nominal = list(dict.fromkeys([*self.refitted, name])), self.calibration.nominal
+        fits = (self.problem.solve(replace(self.geometry, **{name: value}), free, nominal) for value in values)  # type: ignore[arg-type]
+        return min(fits, key=lambda fit: fit.chi2)
+
+    def _offset(self) -> Iterator[Suspect]:
+        problem, starts = self.problem, [self.geometry.offset or 0.0]
+        if problem.misfit(self.excess(self.base)) > _FAR_OFF:
+            starts += problem.likely_offsets(self.geometry, 2)
+        fit = self._best("offset", starts)
+        unit = self.unit(fit)
+        if not problem.mixtures or self.base.chi2 - fit.chi2 < _SIGNIFICANT * unit:
+            yield Suspect("offset", fit)
+            return
+        # Single exponentials, where they do as well, pin the pulse down better than mixtures.
+        singles = replace(problem, mixtures=False).solve(fit.geometry, ["offset"])
+        if singles.chi2 < fit.chi2 + _PRICE * unit * (1 + len(problem.decays) / 2):
+            fit = replace(singles, chi2=min(singles.chi2, fit.chi2))
+        # An earlier pulse adds to a decay what scattered light, or a very short lifetime, would.
+        scattered = replace(problem, shortest=_SCATTER * problem.shortest).solve(self.geometry).chi2
+        if pulse_shift(fit.geometry, self.geometry.offset) > 0 or scattered > fit.chi2 + _SIGNIFICANT * unit:
+            yield Suspect("offset", fit)
+        elif scattered > fit.chi2 - _PRICE * unit:
+            yield Suspect("offset", fit, certain=False)
+
+    def _width(self) -> Iterator[Suspect]:
+        if self.geometry.gate_shape != "ungated" and "width" not in self.refitted:
+            yield Suspect("width", self._best("width", [self.geometry.width * factor for factor in _WIDTHS]))
+
+    def _period(self) -> Iterator[Suspect]:
+        geometry = self.geometry
+        shortest = 1.02 * max(geometry.step, geometry.width / MAX_PERIODS, geometry.pulse_width)
+        guesses = [max(geometry.period * factor, shortest) for factor in _PERIODS]
+        nearest = min(guesses, key=lambda period: self.problem.solve(replace(geometry, period=period)).chi2)
+        fit = self._best("period", list({nearest, geometry.period}))
+        if self.excess(fit) < _PERIOD_LEAVES * self.excess(self.base):
+            yield Suspect("period", fit)
+
+    def _lifetime(self) -> Iterator[Suspect]:
+        unknown = replace(self.problem, decays=[replace(self.problem.decays[0], lifetime=None)])
+        yield Suspect("lifetime", unknown.solve(self.geometry, self.refitted, self.calibration.nominal))
+
+    def _edges(self) -> Iterator[Suspect]:
+        if self.refitted or self.geometry.pulse_shape == "measured":
+            return
+        width = ["width"] if width_matters(self.geometry) else []
+        for variant, edges in list(smooth_variants(self.geometry))[:2]:
+            free = ["offset", *width, *edges]
+            yield Suspect("edges", self.problem.solve(variant, free, self.calibration.nominal), len(free))
+
+
+def specimen_problem(decays: Sequence[Decay], geometry: Geometry, lifetimes: np.ndarray) -> Problem:
+    """Any mixture of lifetimes that fluorescence can have, on any flat light. `lifetimes` are as read, in ns."""
+    record = min(geometry.period, np.ptp(decays[0].starts) + geometry.step)
+    shortest = min(_SHORTEST_NS, _SHORTEST_SHARE * record, np.nanmin(np.append(lifetimes, np.inf)) / 3)
+    return Problem(decays, mixtures=True, flat=True, shortest=max(shortest / record, _SCATTER * _SHORTEST_SHARE))

@@ -1,0 +1,216 @@
+"""The check as a whole: bad gates first, then the reference, then the specimen. Each is judged by its effect."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...findings import Cure, Effect, Finding
+from ...model.locus import Locus
+from ...model.noise import Noise
+from ...recording.gate_faults import recorded_range
+from ..decay_fit import Fit, Problem
+from ..decays import Decay
+from .bad_gates import BadGates, bad_gates, gates_effect, gates_finding, plainly_bad
+from .diagnoses import Diagnosis, of_drift, of_instrument
+from .effects import ALARM, Reader, largest_effect, size
+from .reference_view import reference_view
+from .suspects import Hearing, Suspect, specimen_problem
+
+_SPECIMEN = "the stack's bright pixels"
+# A misfit that no suspect explains is an alarm from this share on if it moves the lifetimes, and from this one anyway.
+_POOR, _HOPELESS = 0.03, 0.2
+# It has to be so many times the noise.
+_BEYOND_NOISE = 4.0
+# A decay shows if a constant leaves so many standard deviations more chi² than noise would.
+_SHOWS_DECAY = 5.0
+# The kept gates of an IRF bear witness if they hold this share of its peak.
+_HOLDS_PULSE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    finding: Finding  # the verdict
+    ok: bool
+    others: tuple[Finding, ...]  # faults that move no lifetime much
+    subject: str  # what the model is shown against
+    decay: Decay
+    model: np.ndarray
+    locus: Locus  # these four as in `ReferenceView`
+    cloud: np.ndarray
+    expected: complex | None
+    ellipse: np.ndarray
+
+    @property
+    def cause(self) -> str | None:
+        """None, "offset", "width", "period", "background", "edges", "lifetime", "gates" or "unknown"."""
+        return None if self.ok else self.finding.topic
+
+    @property
+    def verdict(self) -> str:
+        return str(self.finding)
+
+    @property
+    def residuals(self) -> np.ndarray:
+        """Measured less modelled, in percent of the peak."""
+        return 100 * (self.decay.counts - self.model) / self.decay.counts.max()
+
+
+def check_calibration(reader: Reader, noise: Noise, known: list[Finding]) -> Check:
+    """`known` are the findings on flat light, of which one may be the alarm already."""
+    reader.evidence.bright()  # refuses a stack without signal
+    trial = _Trial(reader)
+    faults = [finding for finding in (*trial.plain_gates, *known) if finding.topic in ("gates", "background")]
+    alarm = next((finding for finding in faults if size(finding.effect) >= ALARM), None)
+    finding, ok, hearing = (alarm, False, trial.specimen) if alarm else trial.verdict()
+    # A wrong instrument leaves bumps of its own, so those count only where it is right.
+    others = trial.gates if ok or finding.topic == "unknown" else trial.plain_gates
+    if others and size(others[0].effect) >= ALARM and (ok or finding.topic == "unknown"):
+        finding, ok, hearing = others[0], False, trial.specimen
+    others = [each for each in others if each is not finding]
+    subject, decay, model = trial.subject(hearing), hearing.problem.decays[0], hearing.base.models[0]
+    # Least squares shrinks a model that is in the wrong place. At the same total, a shift looks like one.
+    model = model * decay.counts.sum() / max(model.sum(), 1e-300) if decay.ignored is None else model
+    view = reference_view(reader.calibration, reader.locus, noise, reader.evidence)
+    return Check(finding, ok, tuple(others), subject, decay, model, *view)
+
+
+class _Trial:
+    def __init__(self, reader: Reader) -> None:
+        self.reader, self.calibration, self.settings = reader, reader.calibration, reader.evidence.settings
+        plain, bad = plainly_bad(reader.survey.total, reader.survey.starts, reader.locus.geometry), bad_gates(reader)
+        self._ignored = bad.all if bad.all.any() else None
+        self.plain_gates = self._about(plain)
+        self.gates = self.plain_gates if np.array_equal(plain.all, bad.all) else self._about(bad)
+
+    def _about(self, bad: BadGates) -> list[Finding]:
+        if not bad.all.any():
+            return []
+        numbers = np.array(self.reader.locus.sampling.gates)
+        return [gates_finding(bad, numbers, self.settings, gates_effect(self.reader, bad))]
+
+    def subject(self, hearing: Hearing) -> str:
+        if hearing is not self.reference:
+            return _SPECIMEN
+        return "the dye" if self.calibration.dye else "the IRF"
+
+    @cached_property
+    def specimen(self) -> Hearing:
+        geometry = self.calibration.geometry
+        decays = [replace(decay, ignored=self._ignored) for decay in self.reader.survey.bright]
+        refitted = list(self.calibration.errors) if self.calibration.method == "self-calibrated" else []
+        return Hearing(specimen_problem(decays, geometry, self.reader.lifetimes), geometry, self.calibration, refitted)
+
+    @cached_property
+    def reference(self) -> Hearing | None:
+        """A measured IRF is the model itself, so it has nothing to say."""
+        calibration, decay = self.calibration, self.calibration.reference
+        if decay is None or (calibration.dye is None and calibration.method == "measured"):
+            return None
+        decay = decay.without(-decay.flat) if calibration.dye else decay
+        if calibration.gate_for_gate(decay):
+            kept = decay.only(self.reader.evidence.gates)
+            decay = kept if kept.counts.max() > _HOLDS_PULSE * decay.counts.max() else decay
+        decay = decay.only(np.arange(*recorded_range(decay.counts)))
+        return Hearing(Problem([decay], flat=True), calibration.geometry, calibration, list(calibration.errors))
+
+    def verdict(self) -> tuple[Finding, bool, Hearing]:
+        """The finding, whether all is well, and the witness that shows it."""
+        if not _shows_decay(self.specimen):
+            cure = Cure("Check the channel, the gate range and the laser.")
+            return (
+                Finding("The stack's bright pixels show no decay above their noise.", cure, topic="unknown"),
+                False,
+                self.specimen,
+            )
+        if self.calibration.pixels is not None and self.calibration.dye is None:
+            cause = "Not checked: with an IRF per pixel, no one model should fit the whole stack."
+            return Finding(cause, Cure("Use a dye.")), True, self.specimen
+        diagnosis, hearing, fits = self._diagnosis()
+        effect = self.reader.against(self.reader.under(diagnosis.calibration)) if diagnosis.topic else None
+        if size(effect) >= ALARM:
+            misfit = hearing.problem.misfit(hearing.excess(hearing.base))
+            cause = f"The model misses {self.subject(hearing)} by {misfit:.1%}. Likely cause: {diagnosis.cause}"
+            return Finding(cause, diagnosis.cure, effect, diagnosis.topic), False, hearing
+        for witness, fit in fits:
+            if unexplained := self._unexplained(witness, fit):
+                return unexplained, False, witness
+        return self._all_well(diagnosis, effect), True, self.reference or self.specimen
+
+    def _diagnosis(self) -> tuple[Diagnosis, Hearing, list[tuple[Hearing, Fit]]]:
+        """With the witness that it rests on, and the best fit to each witness."""
+        calibration, reference = self.calibration, self.reference
+        diagnosis, shown, fits = Diagnosis(calibration), self.specimen, []
+        # An instrument that was fitted to an IRF has had all that the IRF can say.
+        if reference is not None and (calibration.dye is not None or calibration.method == "typed"):
+            topics = ["width", "period", "edges"] + ([] if reference.refitted else ["offset"])
+            suspect = reference.culprit([*topics, "lifetime"] if calibration.dye else topics)
+            fits.append((reference, suspect.fit if suspect else reference.base))
+            if suspect:
+                diagnosis, shown = of_instrument(suspect, calibration, self.settings), reference
+        hearing = replace(self.specimen, geometry=diagnosis.calibration.geometry) if diagnosis.topic else self.specimen
+        suspect = hearing.culprit(self._specimen_topics(diagnosis))
+        fits.append((self.specimen, suspect.fit if suspect else hearing.base))
+        if suspect is None:
+            return diagnosis, shown, fits
+        if suspect.topic == "offset" and calibration.reference is not None:
+            return self._drift(suspect, diagnosis), self.specimen, fits
+        own = of_instrument(suspect, replace(calibration, dye=None), self.settings)
+        return replace(own, calibration=replace(own.calibration, dye=calibration.dye)), self.specimen, fits
+
+    def _specimen_topics(self, earlier: Diagnosis) -> list[str]:
+        if self.calibration.reference is not None:
+            return ["offset"] if earlier.topic else ["offset", "period"]
+        return ["width", "period"] if self.specimen.refitted else ["offset", "width", "period", "edges"]
+
+    def _drift(self, suspect: Suspect, earlier: Diagnosis) -> Diagnosis:
+        evidence = self.reader.evidence
+        if evidence.inputs.calibration is None:
+            irf, dye = evidence.references
+            reference = dye or irf
+            assert reference is not None
+            return of_drift(suspect, earlier, self.settings, float(reference.starts[0]))
+        drift = of_drift(suspect, earlier, self.settings, 0.0)
+        advice = "Calibrate this stack for itself, from the IRF or dye."
+        return replace(drift, advice=advice, changes={}, clear=False)
+
+    def _unexplained(self, hearing: Hearing, fit: Fit) -> Finding | None:
+        misfit = hearing.problem.misfit(hearing.excess(fit))
+        if misfit < _POOR or fit.chi2 < _BEYOND_NOISE * hearing.noise * max(fit.freedom, 1):
+            return None
+        effect = None
+        if hearing is self.specimen:
+            modelled = tuple(replace(d, counts=m) for d, m in zip(hearing.problem.decays, fit.models, strict=True))
+            effect = largest_effect(self.reader.lifetimes, self.reader.read(modelled))
+            if size(effect) < ALARM and misfit < _HOPELESS:
+                return None
+        cause = f"The model misses {self.subject(hearing)} by {misfit:.1%}, and no single setting explains it."
+        cure = Cure(
+            "Look for bad frames, pile-up, saturation, a flickering source, or a reference with several lifetimes."
+        )
+        return Finding(
+            cause, cure, replace(effect, certain=False) if effect and size(effect) >= ALARM else None, "unknown"
+        )
+
+    def _all_well(self, diagnosis: Diagnosis, effect: Effect | None) -> Finding:
+        hearings = [hearing for hearing in (self.reference, self.specimen) if hearing is not None]
+        subjects = " and ".join(map(self.subject, hearings))
+        misfit = max(hearing.problem.misfit(hearing.excess(hearing.base)) for hearing in hearings)
+        cause = f"The model agrees with {subjects}, and no other setting does clearly better."
+        if diagnosis.topic:
+            cause = f"The model is close enough to {subjects}. A small fault remains: {diagnosis.cause}"
+        elif misfit > _POOR:
+            cause = f"The model misses {subjects} by up to {misfit:.0%}, in a way that hardly moves the lifetimes."
+        if self.calibration.reference is None:
+            cause += " Without an IRF or a dye this is a weak check."
+        worthwhile = size(effect) >= ALARM / 2
+        return Finding(cause, diagnosis.cure if worthwhile else Cure(), effect, diagnosis.topic)
+
+
+def _shows_decay(hearing: Hearing) -> bool:
+    chi2, gates = 0.0, 0
+    for decay in hearing.problem.decays:
+        weights = decay.sigma**-2.0
+        chi2 += float(weights @ (decay.counts - np.average(decay.counts, weights=weights)) ** 2)
+        gates += decay.heeded - 1
+    return chi2 > hearing.noise * (gates + _SHOWS_DECAY * np.sqrt(2 * gates)) + 1e-9 * hearing.problem.power

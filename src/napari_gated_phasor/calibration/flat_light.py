@@ -1,0 +1,127 @@
+"""The flat light in a specimen: a constant part, and a part that grows with brightness.
+
+Each group of like pixels is fitted as a positive sum of exponentials plus a constant. A long enough lifetime can
+always stand in for the constant, so the longest one is kept as short as the decay allows. The groups' constants
+then give the two parts. They are taken only as far as somewhat longer lifetimes cannot explain them away.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from ..model.locus import Locus
+from .flat_fit import Exponentials, GroupFit
+from .survey import Survey
+
+# Flat light is ignored while it gains less chi² than the first of these, and taken whole from the second on.
+_PROOF = (4.0, 12.0)
+# The background of a real image is not even: a group may miss the trend by this share of its flat light.
+_UNEVEN = 0.01
+# Groups that miss it by many more deviations than this lose their say.
+_OUTLYING = 3.0
+# Counts that are flat beyond this share leave nothing to read.
+_LARGEST_SHARE = 0.98
+# Amplitude and lifetime take two gates, and a third can only be fitted, not tested.
+_FEWEST_GATES = 4
+
+
+class Level(NamedTuple):
+    """Flat counts in each gate of a pixel: `constant` plus `share` of its mean count per gate."""
+
+    constant: float = 0.0
+    share: float = 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self.constant or self.share)
+
+    def per_gate(self, counts: np.ndarray | float, pixels: np.ndarray | float, gates: int) -> np.ndarray | float:
+        """For decays of `counts` in all `gates`, summed over so many detector pixels."""
+        return self.constant * pixels + self.share / gates * counts
+
+    def scaled(self, factor: float) -> "Level":
+        return Level(self.constant * factor, self.share * factor)
+
+
+NONE = Level()
+
+
+@dataclass(frozen=True)
+class FlatLight:
+    level: Level = NONE  # what the data prove, and lifetimes allow for
+    least: Level = NONE  # the range that the data leave open
+    most: Level = NONE
+
+
+def find_flat_light(survey: Survey, locus: Locus, *, signed: bool = False) -> FlatLight:
+    """`signed` if less than none is possible, as after a subtraction that may have gone too far."""
+    if not survey.groups or survey.starts.size < _FEWEST_GATES:
+        return FlatLight()
+    exponentials = Exponentials(locus)
+    fits = [GroupFit(decay, exponentials, survey.gain) for decay in survey.groups]
+    trend = _Trend(fits, signed)
+    both, constant = trend.fitted(with_share=True), trend.fitted(with_share=False)
+
+    def chi2(level: Level) -> float:
+        return sum(fit.lenient_chi2(flat) for fit, flat in zip(fits, trend.flats(level), strict=True))
+
+    # The constant part can be plain from dark pixels while the other is in doubt.
+    without_share = chi2(constant)
+    weight = _proven(without_share - chi2(both)) if both != constant else 0.0
+    level = Level(*(weight * np.array(both) + (1 - weight) * np.array(constant)).tolist())
+    level = level.scaled(_proven(chi2(Level()) - chi2(level)))
+    least, most = trend.range_about(both)
+    lower = min(level, least, key=trend.brightest)
+    return FlatLight(level, lower, max(level, most, key=trend.brightest))
+
+
+def _proven(gain: float) -> float:
+    """From 0 to 1 without a step, so that nothing jumps as flat light grows."""
+    part = float(np.clip((gain - _PROOF[0]) / (_PROOF[1] - _PROOF[0]), 0, 1))
+    return part * part * (3 - 2 * part)
+
+
+class _Trend:
+    """The groups' flat light against their pixels and counts."""
+
+    def __init__(self, fits: list[GroupFit], signed: bool) -> None:
+        decays = [fit.decay for fit in fits]
+        self._design = np.array([(decay.pixels, decay.counts.mean()) for decay in decays])
+        self._found = np.array([fit.flat for fit in fits])
+        self._errors = np.hypot([fit.flat_error for fit in fits], _UNEVEN * self._found)
+        self._own_errors = np.array([fit.flat_error for fit in fits])
+        self._lowest = -np.inf if signed else 0.0
+        self._main = int(self._design[:, 1].argmax())
+
+    def flats(self, level: Level) -> np.ndarray:
+        """Each group's flat counts per gate."""
+        return self._design @ level
+
+    def brightest(self, level: Level) -> float:
+        """The flat light of the group with the most counts."""
+        return float(self.flats(level)[self._main])
+
+    def fitted(self, *, with_share: bool) -> Level:
+        brightness = self._design[:, 1] / self._design[:, 0]
+        columns = 2 if with_share and np.ptp(brightness) > 1e-3 * brightness.max() else 1
+        design = self._design[:, :columns] / self._errors[:, None]
+        scale, found = np.linalg.norm(design, axis=0), self._found / self._errors
+        bounds = self._lowest, np.array([np.inf, _LARGEST_SHARE])[:columns] * scale
+        say = np.ones(found.size)
+        for _ in range(4):
+            values = lsq_linear(design / scale * say[:, None], found * say, bounds, method="bvls").x / scale
+            say = 1 / np.sqrt(np.maximum(np.abs(design @ values - found) / _OUTLYING, 1))
+        return Level(*values.tolist())
+
+    def range_about(self, level: Level) -> tuple[Level, Level]:
+        """One standard error to either side, as it bears on the bright pixels."""
+        counts = self._design[:, 1]
+        bright = counts / self._design[:, 0] > counts[self._main] / self._design[self._main, 0] / 3
+        shares = (self._own_errors / counts)[bright]
+        misses = ((self._found - self.flats(level)) / self._own_errors)[bright]
+        error = float(np.sqrt(max(1.0, np.median(misses**2)) / np.sum(shares**-2.0)))
+        least = Level(level.constant, level.share - error)
+        if self._lowest == 0 and self.brightest(least) < 0:
+            least = Level()
+        return least, Level(level.constant, min(level.share + error, _LARGEST_SHARE))
