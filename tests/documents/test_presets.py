@@ -10,3 +10,9 @@ def test_presets():
     for name, cause in (("Our SPAD (20 MHz)", "exists already"), ("../up", "cannot name")):
         with pytest.raises(InputError, match=cause):
             save_preset(name, {})
+
+
+@pytest.mark.parametrize("name", ["con", "AUX", "nul.old"])
+def test_names_that_windows_keeps_for_devices(name):
+    with pytest.raises(InputError, match="Windows"):
+        save_preset(name, {"period": 12.5})

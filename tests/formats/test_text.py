@@ -128,3 +128,35 @@ def test_a_finer_irf_is_on_the_instruments_clock(tmp_path, start):
     data = counts(replace(ICCD, first_gate=0.3), ramp(0.3, 3), sigma=0.04)
     stack = Stack(data, "HYX", {"period": 12.5, "step": 0.04}, delay=0.3)
     assert worst(analyze(stack, irf=irf), ramp(0.3, 3)) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("text", "titles"),
+    [
+        ("time (ns)\tIRF\tcells\n0\t1\t5\n0.1\t9\t7\n0.2\t2\t3\n0.3\t0\t2\n0.4\t0\t1\n", ["IRF", "cells"]),
+        ("bin,t_ns,a,b\n1,0,1,5\n2,0.1,9,7\n3,0.2,2,3\n4,0.3,0,2\n5,0.4,0,1\n", ["a", "b"]),
+        ("0 1 0 5\n0.1 9 0.1 7\n0.2 2 0.2 3\n0.3 0 0.3 2\n0.4 0 0.4 1\n", ["", ""]),
+        ("0.1 ns/ch\na;b\n1;5\n9;7\n2;3\n0;2\n0;1\n", ["a", "b"]),
+        (
+            "*SETUP\n #SP [SP_TAC_R,F,2e-09]\n #SP [SP_TAC_G,I,4]\n #SP [SP_ADC_RE,I,5]\n*END\n"
+            "*BLOCK 1\n1\n9\n2\n0\n0\n*END\n\n*BLOCK 2\n5\n7\n3\n2\n1\n*END\n",
+            ["", ""],
+        ),
+    ],
+)
+def test_a_column_or_block_can_be_chosen(tmp_path, text, titles):
+    stack = saved(tmp_path, text)
+    assert (stack.data.tolist(), len(stack.findings)) == ([1, 9, 2, 0, 0], 1)
+    assert [(part.name, part.photons) for part in stack.contents.datasets] == list(zip(titles, (12, 18), strict=True))
+    for other in (stack.reopen(dataset=1), stack.reopen(channel=1)):
+        assert (other.data.tolist(), other.timing["step"]) == ([5, 7, 3, 2, 1], pytest.approx(0.1))
+
+
+def test_a_spoilt_row_in_a_later_block_is_named_by_its_line_in_the_file(tmp_path):
+    with pytest.raises(InputError, match="Line 9 of"):
+        saved(tmp_path, "*BLOCK 1\n1\n9\n2\n*END\n*BLOCK 2\n5\n7\n3x\n2\n1\n1\n*END\n")
+
+
+def test_a_stated_gate_width(tmp_path):
+    stack = saved(tmp_path, "Gate width: 300 ps\ntime (ns)\tcounts\n0\t1\n0.1\t9\n0.2\t2\n")
+    assert stack.timing == pytest.approx({"step": 0.1, "width": 0.3})

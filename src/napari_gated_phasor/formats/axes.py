@@ -35,9 +35,9 @@ class SingleImage(InputError):
 def axis_letters(names: Sequence[object]) -> str:
     """A letter for each axis, known by its whole name."""
     words = ["".join(filter(str.isalnum, str(name).lower())) for name in names]
-    if "h" in words and {"w", "width"} & set(words):
-        words[words.index("h")] = "height"
     letters = [_LETTERS.get(word, "Q") for word in words]
+    if "h" in words and {"w", "width"} & set(words) and "Y" not in letters:
+        letters[words.index("h")] = "Y"  # height
     return "".join(letter if letters.count(letter) == 1 else "Q" for letter in letters)
 
 

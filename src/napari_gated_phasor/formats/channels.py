@@ -71,7 +71,10 @@ def typical_photons(intensity: np.ndarray) -> float:
 def chosen(request: Request, stack: Stack) -> Stack:
     """The chosen channel with its frames summed, where the reader has not done that, and findings on what is left."""
     stack = _with_frames(request, _with_channel(request, stack))
-    return replace(stack, findings=(*stack.findings, *_dataset_findings(stack), *_channel_findings(stack)))
+    contents, findings = stack.contents, stack.findings
+    if contents.channel is not None and contents.channels[contents.channel].dark:
+        findings = tuple(finding for finding in findings if finding.topic != "frames")  # summing would not help
+    return replace(stack, findings=(*_channel_findings(stack), *_dataset_findings(stack), *findings))
 
 
 def _axis(stack: Stack, letter: str) -> int | None:

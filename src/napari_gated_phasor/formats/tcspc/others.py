@@ -1,6 +1,7 @@
 """PicoQuant BIN, and the histogram formats that PhasorPy reads for us."""
 
 import json
+import re
 import struct
 import warnings
 from dataclasses import replace
@@ -22,8 +23,9 @@ from ..units import both, in_microns
 # Columns, rows, pixel size in µm, bins, bin width in ns; then 32-bit counts.
 _BIN_HEADER = struct.Struct("<IIfIf")
 _SIMFCS = {".b&h": "bh", ".bhz": "bhz", ".b64": "b64", ".z64": "z64"}
-_KEEP_NAME = Cure("Keep the code after the $ in its name, and its .fbs.xml file beside it.")
+_CHECK_IMAGE = Cure("Check that the image is not skewed. If it has an .fbs.xml file, keep that beside it.")
 _FLIMLABS_BINS = 256
+_FLIMBOX_CODE = re.compile(r"\$\w{4}\.fbd$", re.IGNORECASE)
 
 
 def read_picoquant_bin(request: Request) -> Stack:
@@ -99,12 +101,17 @@ def _check_flimlabs(request: Request) -> None:
 
 
 def _flimbox(request: Request, io: Any) -> Stack:
+    if not _FLIMBOX_CODE.search(request.name):  # the decoder would assume one, and with it the laser's rate
+        raise InputError(
+            f"The name {request.name} lacks the code that says how the FLIMbox was set, as in cells$EI0S.fbd.",
+            "Give the file its original name.",
+        )
     summed = request.choices.sum_frames
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", UserWarning)
         signal = io.signal_from_fbd(request.path, frame=-1 if summed else None, channel=None, keepdims=True)
     findings = tuple(
-        Finding(f"The decoder had to guess for {request.name}: {' '.join(str(doubt.message).split())}", _KEEP_NAME)
+        Finding(f"The decoder had to guess for {request.name}: {' '.join(str(doubt.message).split())}", _CHECK_IMAGE)
         for doubt in doubts
         if doubt.category is UserWarning
     )

@@ -1,0 +1,140 @@
+"""Small files as instruments write them, and checks of what is read from them."""
+
+import struct
+
+import h5py
+import numpy as np
+import ptufile
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+from PIL import Image
+
+from napari_gated_phasor import InputError, read_stack
+
+DATA = (np.random.default_rng(0).poisson(3, (12, 20, 24)) + 200 * 0.7 ** np.arange(12)[:, None, None]).astype(np.uint16)
+LAST = np.moveaxis(DATA, 0, -1).copy()
+NAMES = [f"gate{n}.tif" for n in range(12)]
+
+
+def holds(path, data=DATA, timing=None, **options):
+    stack = read_stack(path, **options)
+    assert stack.shape == np.shape(data)
+    assert_array_equal(np.asarray(stack), data)
+    assert stack.timing == pytest.approx(timing or {})
+    return stack
+
+
+def refused(path, cause, **options):
+    with pytest.raises(InputError, match=cause) as caught:
+        np.asarray(read_stack(path, **options))
+    assert "\n" not in str(caught.value)
+    assert caught.value.cure.advice
+    return caught.value
+
+
+def clear_cures(stack):
+    return [dict(finding.cure.changes) for finding in stack.findings if finding.cure.clear]
+
+
+def decays(lifetime, photons, shape=(), bins=64, period=12.5, seed=0):
+    """Poisson counts (*shape, bins) of a periodic decay whose pulse comes at 0; flat for an infinite lifetime."""
+    shares = np.exp(-np.arange(bins) * period / bins / lifetime)
+    return np.random.default_rng(seed).poisson(photons * shares / shares.sum(), (*shape, bins)).astype(np.uint16)
+
+
+def folder_of(folder, names, images=DATA):
+    folder.mkdir(parents=True)
+    for name, image in zip(names, images, strict=False):
+        Image.fromarray(image).save(folder / name)
+    return folder
+
+
+def ome_image(size=(1, 1, 12), refs=(0,), first=0, planes=None, channels=(), number=0):
+    z, c, t = size
+    named = "".join(f'<Channel ID="Channel:{number}:{n}" Name="{name}"/>' for n, name in enumerate(channels))
+    return (
+        f'<Image ID="Image:{number}"><Pixels ID="Pixels:{number}" DimensionOrder="XYZCT" Type="uint16" SizeX="24" '
+        f'SizeY="20" SizeZ="{z}" SizeC="{c}" SizeT="{t}" PhysicalSizeX="250" PhysicalSizeXUnit="nm" '
+        f'PhysicalSizeY="0.5">{named}<TiffData IFD="{first}" PlaneCount="{planes or z * c * t}"/></Pixels>'
+        + "".join(f'<AnnotationRef ID="Annotation:{ref}"/>' for ref in refs)
+        + "</Image>"
+    )
+
+
+def modulo(attributes, labels=(), number=0, kind="lifetime"):
+    listed = "".join(f"<Label>{label}</Label>" for label in labels)
+    return (
+        f'<XMLAnnotation ID="Annotation:{number}" Namespace="openmicroscopy.org/omero/dimension/modulo"><Value>'
+        f'<Modulo><ModuloAlongT Type="{kind}" {attributes}>{listed}</ModuloAlongT></Modulo></Value></XMLAnnotation>'
+    )
+
+
+def ome_xml(annotations="", images=None):
+    return (
+        '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06">'
+        f"{images or ome_image()}<StructuredAnnotations>{annotations}</StructuredAnnotations></OME>"
+    )
+
+
+def ome(path, annotations="", images=None, data=DATA):
+    xml = ome_xml(annotations, images).encode()
+    tifffile.imwrite(path, data, description=xml, metadata=None, photometric="minisblack")
+    return path
+
+
+def sdt(path, blocks, window=12.5, sync=(80e6, 80e6), scan=None, kinds=None):
+    """Blocks (y, x, bins) or (curves, bins), each with a description of its own. `window` is in ns, `sync` in Hz."""
+    info = b"*IDENTIFICATION\r\n  ID : \x04SPC Setup & Data File\x04\r\n*END\r\n\r\n"
+    descriptions, header_size, description_size = b"", 42, 512
+    for block in blocks:
+        height, width = scan or (block.shape[:2] if block.ndim == 3 else (0, 0))
+        description = bytearray(description_size)
+        struct.pack_into("<fh", description, 64, window * 4e-9, 4)  # the converter's range and gain
+        struct.pack_into("<h", description, 82, block.shape[-1])
+        struct.pack_into("<iiii", description, 173, width, height, 1, 1)
+        struct.pack_into("<f", description, 231, sync[0])
+        struct.pack_into("<f", description, 247, sync[1])
+        descriptions += description
+    first = place = header_size + len(info) + len(descriptions)
+    body = b""
+    for number, block in enumerate(blocks):
+        counts, kind = block.astype("<u2").tobytes(), kinds[number] if kinds else 0x61
+        end = place + 22 + len(counts)
+        body += struct.pack("<BBIIHhII", 0, 0, place + 22, end, kind, number, number, len(counts)) + counts
+        place = end
+    places = (header_size, len(info), 0, 0, first, len(blocks), 0, header_size + len(info))
+    header = struct.pack("<hihiHihIihhHIHH", 15, *places, len(blocks), description_size, 0x5555, 0, 0, 0x55AA)
+    path.write_bytes(header + info + descriptions + body)
+    return path
+
+
+def ptu(path, counts, period=12.5, step=None, **options):
+    """From counts (y, x, bins), or (frames, y, x, channels, bins). Times are in ns."""
+    step = step or period / counts.shape[-1]
+    ptufile.imwrite(path, np.ascontiguousarray(counts), period * 1e-9 * (1 + 1e-12), step * 1e-9, **options)
+    return path
+
+
+def set_ptu_tag(path, name, value):
+    raw = bytearray(path.read_bytes())
+    struct.pack_into("<q", raw, raw.index(name.encode() + b"\0") + 40, value)
+    path.write_bytes(raw)
+
+
+def matlab_73(path, **variables):
+    """HDF5 after a block of text, with each array's axes reversed. A dict is a struct."""
+
+    def write(group, fields):
+        for name, value in fields.items():
+            if isinstance(value, dict):
+                write(group.create_group(name), value)
+            else:
+                dataset = group.create_dataset(name, data=np.atleast_2d(value).T, compression="gzip")
+                dataset.attrs["MATLAB_class"] = np.bytes_(dataset.dtype.name.replace("float64", "double"))
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        write(file, variables)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+    return path
