@@ -51,7 +51,8 @@ def system_packages():
     query = ["dpkg-query", "-W", "-f", "${db:Status-Abbrev} ${Package}\n"]
     lines = subprocess.check_output(query, text=True).splitlines()
     present = {line.split()[1].removesuffix("t64") for line in lines if line.startswith("ii")}
-    missing = [name for name in QT_PACKAGES.split() + ["xvfb"] * HEADLESS if name not in present]
+    needed = [*QT_PACKAGES.split(), "xvfb"] if HEADLESS else QT_PACKAGES.split()
+    missing = [name for name in needed if name not in present]
     if missing and os.geteuid() != 0:
         sys.exit(f"System packages are missing. Install them with:\n  sudo apt-get install {' '.join(missing)}")
     if missing:

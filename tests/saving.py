@@ -118,7 +118,7 @@ def ptu(path, counts, period=12.5, step=None, **options):
 
 def set_ptu_tag(path, name, value):
     raw = bytearray(path.read_bytes())
-    struct.pack_into("<q", raw, raw.index(name.encode() + b"\0") + 40, value)
+    struct.pack_into("<d" if isinstance(value, float) else "<q", raw, raw.index(name.encode() + b"\0") + 40, value)
     path.write_bytes(raw)
 
 

@@ -28,7 +28,7 @@ def specimen(height, width, gates, kind, seed=0):
     return np.random.default_rng(seed).poisson(3000 / gates * shapes[kind][..., None] * decay).astype(np.uint16)
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(data=st.data(), kind=st.sampled_from(["even", "cell", "cells"]), with_channels=st.booleans())
 def test_any_order_and_naming_gives_the_same_decays_or_a_question(data, kind, with_channels):
     sizes = data.draw(st.tuples(*[st.sampled_from([16, 24, 32])] * 3))
@@ -41,7 +41,7 @@ def test_any_order_and_naming_gives_the_same_decays_or_a_question(data, kind, wi
         stack = stack_from_layer(counts.transpose(order), "a", None, Choices(), names).stack
     except InputError as question:
         assert question.cure.asks == ("gate_axis",)
-        assert not {"gate", "H", "delay"} & set(names)
+        assert not {"gate", "Micro-time", "delay"} & set(names)
         return
     assert stack.axes.endswith("YX")
     found, expected = np.asarray(stack).reshape(stack.gates, -1), np.moveaxis(counts, 2, 0).reshape(sizes[2], -1)

@@ -17,8 +17,8 @@ from saving import (
 
 from napari_gated_phasor import InputError, read_stack
 
-PIECES = ["", "0", "-1", "1e400", "nan", "inf", "9" * 30, "1e-320", "0,5", ".", "-", ";", '"', "\n", " ", "ps", "٣", "²",
-          "*BLOCK", "<", "[]", "{}", "null", "true"]  # fmt: skip
+PIECES = ["", "0", "-1", "1e400", "nan", "inf", "9" * 30, "1e-320", "0,5", ".", "-", ";", '"', "\n", " ", "ps", "٣",
+          "²", "*BLOCK", "<", "[]", "{}", "null", "true"]  # fmt: skip
 TEXTS = {
     "a.txt": "Bin width: 0.1 ns\ntime (ns);a;b\n0,0;5;1\n0,1;7;2\n0,2;3;9\n0,3;1;4\n0,4;1;2\n",
     "a.asc": "[SP_TAC_R,F,5e-08] [SP_TAC_G,I,4] [SP_ADC_RE,I,3]\n*BLOCK 1\n5\n7\n2\n*END\n*BLOCK 2\n1\n9\n4\n*END\n",

@@ -60,9 +60,9 @@ def test_ptu(tmp_path):
 
 
 def test_a_ptu_whose_period_is_longer_than_its_bins_reach(tmp_path):
-    path = ptu(tmp_path / "a.ptu", LAST[:3, :4], 12, 0.004)
-    set_ptu_tag(path, "MeasDesc_GlobalResolution", int(np.float64(25e-9).view(np.int64)))
-    set_ptu_tag(path, "ImgHdr_TimePerPixel", 0)
+    path = ptu(tmp_path / "a.ptu", LAST[:3, :4], 12, 0.004, pixel_time=1000 * 12e-9)
+    set_ptu_tag(path, "MeasDesc_GlobalResolution", 25e-9)
+    set_ptu_tag(path, "ImgHdr_TimePerPixel", 1000 * 25e-6)  # in ms
     stack = read_stack(path)
     assert (stack.gates, stack.timing["period"]) == (4096, 25)
     assert_array_equal(np.asarray(stack)[:12].sum(axis=(1, 2)), DATA[:, :3, :4].sum(axis=(1, 2)))

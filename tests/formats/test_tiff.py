@@ -97,7 +97,7 @@ def test_each_image_has_the_modulo_that_it_refers_to(tmp_path):
     assert refused(path, "Dataset 0 of a.ome.tif is a single image").cure.asks == ("dataset",)
     stack = holds(path, DATA, {"step": 0.5}, dataset=1)
     holds(path, DATA + 1, {"step": 0.1}, dataset=2)
-    assert [part.photons for part in list_contents(stack).datasets] == [None, DATA.sum(), (DATA + 1).sum()]
+    assert [part.photons for part in list_contents(stack).datasets] == [DATA[0].sum(), DATA.sum(), (DATA + 1).sum()]
     refused(path, "there is no 3", dataset=3)
 
 

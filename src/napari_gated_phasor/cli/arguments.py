@@ -30,11 +30,6 @@ def typed_settings(arguments: Namespace) -> dict[str, Any]:
     return typed
 
 
-def reading(arguments: Namespace) -> dict[str, Any]:
-    """GOING: `project_from(...).choices` has the flags in it."""
-    return {"gate_axis": arguments.gate_axis, "dataset": arguments.dataset or 0}
-
-
 def project_from(arguments: Namespace, *, with_stacks: bool) -> Project:
     """A saved analysis, then a preset, then the flags: the later wins.
 

@@ -4,7 +4,9 @@ import json
 from argparse import Namespace
 from dataclasses import asdict
 
-from ..formats.contents import list_contents
+import numpy as np
+
+from ..formats.contents import list_contents, photons_in
 from ..formats.read import read_chosen
 from ..recording.choices import Choices, Contents, Part
 from ..recording.stack import Stack
@@ -31,7 +33,7 @@ def run_command(arguments: Namespace) -> None:
 
 def contents_lines(stack: Stack) -> list[str]:
     """The datasets, channels and frames of the stack's file with their photons; none if there is one of each."""
-    return _contents_lines(stack, list_contents(stack))
+    return _contents_lines(stack, list_contents(stack, in_passing=True))
 
 
 def _lists(contents: Contents) -> dict[str, tuple[Part, ...]]:
@@ -82,6 +84,8 @@ def _contents_lines(stack: Stack, contents: Contents) -> list[str]:
         text = f"{len(frames)}, summed" if stack.choices.sum_frames else str(len(frames))
         if counts := [frame.photons for frame in frames if frame.photons is not None]:
             text += f": {sum(counts):,.0f} photons, from {min(counts):,.0f} to {max(counts):,.0f} in each"
+        elif stack.choices.sum_frames and isinstance(stack.data, np.ndarray):
+            text += f": {photons_in(stack.data):,.0f} photons"
         lines.append(_line("frames", text))
     return lines
 

@@ -37,7 +37,7 @@ def axis_letters(names: Sequence[object]) -> str:
     words = ["".join(filter(str.isalnum, str(name).lower())) for name in names]
     letters = [_LETTERS.get(word, "Q") for word in words]
     if "h" in words and {"w", "width"} & set(words) and "Y" not in letters:
-        letters[words.index("h")] = "Y"  # height
+        letters[words.index("h")] = "Q" if "Q" in letters else "Y"  # beside a width it can be the height
     return "".join(letter if letters.count(letter) == 1 else "Q" for letter in letters)
 
 

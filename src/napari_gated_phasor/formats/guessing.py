@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model.geometry import MAX_GATES
 from ..pixels.work import load
 
 # An array up to this size is always looked at; a larger one only if its shape leaves doubt, and then in part.
@@ -43,7 +44,7 @@ def likely_gate_axis(array: Any, usual: int = 0, *, look_closely: bool = True) -
     suggests_first = first <= _SHORT * min(second, last) or first != second == last
     if not look_closely and (not suggests_last or array.nbytes > _LOOK_BYTES):
         return 0
-    if suggests_first and not suggests_last and array.nbytes > _QUICK_BYTES:
+    if suggests_first and not suggests_last and (array.nbytes > _QUICK_BYTES or first > MAX_GATES):
         return 0
     stride = 1 + array.nbytes // _LOOK_BYTES
     if first // stride < _FEWEST_POINTS and stride > 1:

@@ -3,12 +3,11 @@
 from pathlib import Path
 
 from ..documents.presets import settings_beside
-from .folders.names import gate_files, natural_key
+from .folders.names import natural_key
 
 __all__ = [
     "READERS",
     "STACK_SUFFIXES",
-    "gate_files",
     "is_gated",
     "is_single_image",
     "is_stack_folder",

@@ -1,6 +1,7 @@
 """zarr: plain arrays and groups, xarray's datasets, OME-Zarr, and bioformats2raw's nested layout."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
@@ -41,7 +42,9 @@ class _Image:
 def read_zarr(request: Request) -> Stack:
     """Each array of a group is a dataset, coordinates aside."""
     root = zarr.open(str(request.path), mode="r")
-    images = [_Image(root)] if isinstance(root, zarr.Array) else list(_images(root, 0))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Object at")  # zarr remarks on every other file in a group, Thumbs.db too
+        images = [_Image(root)] if isinstance(root, zarr.Array) else list(_images(root, 0))
     if request.choices.as_first_release and not isinstance(root, zarr.Array):
         images = [_Image(root[name]) for name in sorted(root.array_keys())]
     if not images:

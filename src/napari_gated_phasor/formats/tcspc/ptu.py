@@ -1,5 +1,6 @@
 """PicoQuant PTU: a list of photons, which is made into histograms one frame at a time."""
 
+import inspect
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -26,6 +27,8 @@ _AT_ONCE_BYTES = 1_000_000_000
 _BAND_BYTES = 150_000_000
 _SCANNED_RECORDS = 1_000_000  # at a time, when looking for the frames' markers
 _ALL = slice(None, None, -1)  # ptufile sums an axis that is selected with a negative step
+# Later ptufile is told to map the records when it opens the file, and earlier when it reads them.
+_MAPS_ON_OPENING = "memmap" in inspect.signature(ptufile.PtuFile).parameters
 
 
 @dataclass(frozen=True)
@@ -59,14 +62,14 @@ class _Photons:
 def _header(file: Watched) -> Any:
     """Closed again, but with what ptufile learns from one pass over the photons. It decodes records handed to it."""
     name = file.path.name
-    with ptufile.PtuFile(file.path) as ptu:
+    with ptufile.PtuFile(file.path, **({"memmap": True} if _MAPS_ON_OPENING else {})) as ptu:
         if not ptu.is_t3:
             raise InputError(f"{name} was recorded in T2 mode, which holds no decay.", "Record it in T3 mode.")
         if file.path.stat().st_size < ptu.record_offset + 4 * ptu.number_records:
             raise InputError(f"{name} is cut off: photons are missing.", "Copy it again.")
         if not ptu.is_image and ptu.measurement_ndim > 1:
             raise InputError(f"{name} is a line scan, which cannot be read here.", "Record an image or a point.")
-        if ptu.number_records:
+        if ptu.number_records and not _MAPS_ON_OPENING:
             ptu.read_records(memmap=True)
         if not ptu.number_records or not ptu.number_photons:
             raise InputError(f"{name} holds no photons.", "Check the detector, and record it again.")
