@@ -91,7 +91,7 @@ def _place_columns(
 
 def _map_columns(plane: "Plane", regions: Regions) -> Columns:
     """The further maps, each read from the regions' summed decays."""
-    columns = {}
+    columns: Columns = {}
     for name, estimate in plane.region_estimates(regions.where, regions.first).items():
         unit = "_ns" if name.endswith("_lifetime") else ""
         columns |= {f"{name}{unit}": estimate.value, f"{name}_sd{unit}": estimate.sd}

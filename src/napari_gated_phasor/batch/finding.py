@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..exports.earlier import is_export_name
 from ..exports.names import stem_of
 from ..findings import Cure, Finding
-from ..formats.kinds import STACK_SUFFIXES, is_single_image, is_stack_folder, natural_key
+from ..formats.kinds import STACK_SUFFIXES, is_single_image, is_zarr, natural_key
 from ..formats.read import absolute
 from .companions import Beside, matches
 
@@ -182,8 +182,8 @@ class _Search:
     def _is_stack(self, folder: Path, entries: list[Path]) -> bool:
         """A zarr, or a folder of gate images."""
         images = [path for path in entries if path.suffix.lower() in _IMAGES]
-        if not images:
-            return not any(path.suffix.lower() in _IMAGES for path in folder.iterdir()) and is_stack_folder(folder)
+        if is_zarr(folder) or not images:
+            return is_zarr(folder)
         others = sum(path.suffix.lower() in STACK_SUFFIXES or path.is_dir() for path in set(entries) - set(images))
         opened = images[:: -(-len(images) // _MOST_OPENED)]
         single = len(images) * sum(map(is_single_image, opened)) / len(opened)

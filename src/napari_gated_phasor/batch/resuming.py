@@ -93,7 +93,7 @@ class Earlier:
         output, paths = self._request.output, {source.path for source in self._sources}
         by_source = {receipt.source: receipt for receipt in self._receipts.values()}
         moved = [receipt for receipt in self._receipts.values() if receipt.source and receipt.source not in paths]
-        folders = {}
+        folders: dict[Source, Path] = {}
         for source in self._sources:
             receipt = by_source.get(source.path) or next((r for r in moved if self._has_moved(r, source.path)), None)
             if receipt is not None and receipt.folder not in folders.values():

@@ -176,7 +176,7 @@ class _Run:
             groups.setdefault("" if request.calibrates_each else references_digest(item), []).append(item)
         others = sharing.inherited(request, alike[0]) if alike and items else None
         surveys = request.project.settings.finds_components and others is None
-        plans = {}
+        plans: dict[Item, sharing.Shared] = {}
         for references, group in groups.items():
             peers = [one for one in alike if one.first_release or references in ("", one.references)]
             shared, begun = (

@@ -110,14 +110,15 @@ class Portrait:
         return Picture(self.title, images[0], images[1], self.pixel_size, self.binning)
 
     def to_document(self) -> Document:
-        sepl = self.sepl._replace(curve=array_to(self.sepl.curve), ticks=array_to(np.array(self.sepl.ticks, complex)))
-        return asdict(self) | {"phasors": array_to(self.phasors) if self.phasors.size else None, "sepl": sepl._asdict()}
+        arrays = {"curve": array_to(self.sepl.curve), "ticks": array_to(np.array(self.sepl.ticks, complex))}
+        phasors = array_to(self.phasors) if self.phasors.size else None
+        return asdict(self) | {"phasors": phasors, "sepl": self.sepl._asdict() | arrays}
 
     @classmethod
     def from_document(cls, content: Document) -> "Portrait":
         sepl, size = content["sepl"], content["pixel_size"]
         ticks = [(tau.real, point, outward) for tau, point, outward in array_from(sepl["ticks"]).tolist()]
-        restored = {
+        restored: Document = {
             "phasors": array_from(content["phasors"]) if content["phasors"] else np.zeros(0, np.complex64),
             "sepl": Sepl(array_from(sepl["curve"]), ticks, sepl["frequency"], sepl["name"]),
             "lifetime_range": tuple(content["lifetime_range"]),

@@ -122,7 +122,7 @@ def phasor_figure(result: Result, points: scene.Cloud) -> Figure:
 
     place = axes.get_position()
     bar = figure.add_axes((place.x1 + 0.02, place.y0, 0.022, place.height))
-    decades = np.arange(-_DECADES, 1)
+    decades = range(-_DECADES, 1)
     percents = [f"{100 * 10.0**decade:g}" for decade in decades]
     figure.colorbar(shown, cax=bar, label="photons (% of the peak)").set_ticks(decades, labels=percents)
     return figure

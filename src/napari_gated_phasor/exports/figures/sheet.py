@@ -73,7 +73,6 @@ def save(figure: Figure, *paths: Path, dpi: int = PRINT_DPI) -> None:
     """As PNG, SVG or PDF, by each path's ending."""
     for path in paths:
         if path.suffix.lower() == ".png":
-            options = {"metadata": {"Software": SIGNATURE}, "pil_kwargs": {"compress_level": 2}}
+            figure.savefig(path, dpi=dpi, metadata={"Software": SIGNATURE}, pil_kwargs={"compress_level": 2})
         else:
-            options = {"metadata": {"Creator": SIGNATURE}}
-        figure.savefig(path, dpi=dpi, **options)
+            figure.savefig(path, dpi=dpi, metadata={"Creator": SIGNATURE})
