@@ -9,12 +9,12 @@ from napari_gated_phasor import Geometry
 
 # Geometry, the σ of its pulse, and a lifetime that it suits.
 RECORDS = {
-    "wide": (Geometry(50, 16, 3.125, 13.1, offset=15), 0.0, 2.5),
+    "wide": (Geometry(50, 16, 3.125, 13.1, offset=15), 0.2, 2.5),
     "spad512": (Geometry(12.33, 67, 0.184, 6, offset=0.3), 0.1, 1.4),
     "iccd": (Geometry(12.5, 150, 0.04, 0.23, offset=1.57), 0.05, 1.0),
     "tcspc": (Geometry(12.5, 256, 12.5 / 256, offset=1), 0.06, 1.0),
     "short tcspc": (Geometry(12.5, 128, 10 / 128, offset=1), 0.08, 2.0),
-    "eight": (Geometry(12.5, 8, 12.5 / 8, offset=0.4), 0.0, 2.0),
+    "eight": (Geometry(12.5, 8, 12.5 / 8, offset=0.4), 0.08, 2.0),
 }
 
 
@@ -49,3 +49,18 @@ def banded(values, size=32):
 def medians(image, bands=1):
     which = banded(np.arange(bands), len(image))
     return np.array([np.nanmedian(image[which == band]) for band in range(bands)])
+
+
+def irf(record, floor=0.0, photons=2e5, seed=1):
+    """The keywords for an IRF in fine steps through the record's own gate, with a `floor` share of flat counts."""
+    geometry, sigma, _ = RECORDS[record]
+    step = geometry.step if geometry.step <= sigma else geometry.step / np.ceil(geometry.step / sigma)
+    fine = replace(geometry, step=step, gates=round(geometry.period / step))
+    means = counts(fine, 0.0, photons, sigma) + photons * floor / (1 - floor) / fine.gates
+    recorded = means if seed is None else np.random.default_rng(seed).poisson(means)
+    return {"irf": (fine.gate_starts, recorded), "reference_width": geometry.width}
+
+
+def dye(record, lifetime=3.0, share=0.0, seed=2):
+    """The keywords for a dye of this lifetime."""
+    return {"reference": recording(record, lifetime, 5000, share, seed=seed), "reference_lifetime": lifetime}

@@ -1,7 +1,8 @@
 """Least squares of the forward model against summed decays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import least_squares, nnls
@@ -15,8 +16,10 @@ from .decays import Decay
 MANY_GATES = 12
 # Lifetimes are tried up to so many records: in mixtures this factor apart, and as first guesses this one.
 _LONGEST, _MIXED_SPACING, _GUESS_SPACING, _SHORTEST_GUESS = 2.0, 1.207, 1.4, 1 / 300
+# A fit ends once a step gains less than this share of chi². Slopes are taken over this share of a step.
+_CONVERGED, _NUDGE = 2e-4, 1e-5
 # The scan for the pulse has six places to a step, within these numbers, and looks at up to so many gates.
-_SCAN_PLACES, _SCAN_GATES = (96, 384), 160
+_SCAN_PLACES, _SCAN_GATES = (96, 256), 80
 # How far a fit may go: the width and the period in multiples of the given ones, edges and pulses in periods.
 _WIDTHS, _PERIODS, _SLOWEST_EDGE, _BROADEST_PULSE = (0.5, 1.5), (0.3, 3.0), 0.1, 0.35
 
@@ -90,6 +93,10 @@ class Problem:
             sum(d.heeded for d in self.decays) - used,
         )
 
+    def first_chi2(self, geometry: Geometry) -> float:
+        """With the lifetimes as first guessed."""
+        return self.evaluate(geometry, np.zeros(0) if self.mixtures else self._first_lifetimes(geometry))[1].chi2
+
     def solve(self, geometry: Geometry, free: Sequence[str] = (), nominal: Geometry | None = None) -> Fit:
         """Refine the `free` parameters from `geometry`; the width stays within half of `nominal`'s."""
         report("Fitting the instrument")
@@ -111,11 +118,17 @@ class Problem:
                 changes.setdefault("fall", changes["rise"])
             return self.evaluate(replace(geometry, **changes), np.exp(values[len(free) :]))
 
+        @lru_cache(maxsize=1)
+        def residuals(steps: tuple[float, ...]) -> np.ndarray:
+            return at(np.array(steps))[0] / norm
+
+        upper = (high - start) / scale + 1
         found = least_squares(
-            lambda steps: at(steps)[0] / norm,
+            lambda steps: residuals(tuple(steps)),
             np.ones(start.size),
-            bounds=((low - start) / scale + 1, (high - start) / scale + 1),
-            diff_step=1e-5, ftol=1e-5, xtol=1e-7, gtol=1e-14, max_nfev=40,
+            lambda steps: self._slopes(residuals, steps, upper, len(free)),
+            bounds=((low - start) / scale + 1, upper),
+            ftol=_CONVERGED, xtol=1e-7, gtol=1e-14, max_nfev=40,
         )  # fmt: skip
         fit = at(found.x)[1]
         fit = replace(fit, freedom=fit.freedom - len(free))
@@ -124,16 +137,39 @@ class Problem:
         errors = np.minimum(np.sqrt(spread * self.unit(fit)) * scale, geometry.period)
         return replace(fit, errors=dict(zip(free, errors.tolist(), strict=False)))
 
+    def _slopes(
+        self, residuals: Callable[[tuple], np.ndarray], steps: np.ndarray, upper: np.ndarray, instrument: int
+    ) -> np.ndarray:
+        """The Jacobian. Each lifetime bears on its own decay alone, so one evaluation serves them all."""
+        here, nudges = residuals(tuple(steps)), np.where(steps + _NUDGE < upper, _NUDGE, -_NUDGE)
+        own = np.arange(steps.size)
+        columns = [
+            (residuals(tuple(steps + np.where(own == n, nudges, 0))) - here) / nudges[n] for n in range(instrument)
+        ]
+        if steps.size > instrument:
+            change = residuals(tuple(steps + np.where(own < instrument, 0, nudges))) - here
+            owner = np.repeat(np.arange(len(self.decays)), [decay.starts.size for decay in self.decays])
+            unknown = [n for n, decay in enumerate(self.decays) if decay.lifetime is None]
+            columns += [
+                np.where(owner == n, change, 0) / nudge for n, nudge in zip(unknown, nudges[instrument:], strict=True)
+            ]
+        return np.column_stack(columns)
+
     def likely_offsets(self, geometry: Geometry, count: int = 3) -> list[float]:
         """Starting points from a scan of the whole period, best first."""
         points = int(np.clip(6 * geometry.period / geometry.step, *_SCAN_PLACES))
         spacing = geometry.period / points
         offsets = geometry.first_gate + spacing * (np.arange(points) + 0.5)
         cost = np.zeros(points)
+        shapes_of: dict[float | None, np.ndarray] = {}  # decays of unknown lifetime share their gates
         for decay in self.decays[:3]:
             decay = decay.only(np.arange(0, decay.starts.size, 1 + decay.starts.size // _SCAN_GATES))
             delays = (decay.starts - offsets[:, None]).ravel()
-            shapes = gate_fractions(replace(geometry, offset=0), self._candidates(geometry, decay), delays)
+            if decay.lifetime is not None or None not in shapes_of:
+                shapes_of[decay.lifetime] = gate_fractions(
+                    replace(geometry, offset=0), self._candidates(geometry, decay), delays
+                )
+            shapes = shapes_of[decay.lifetime]
             cost += _unexplained(shapes.reshape(-1, points, decay.starts.size), decay, self.flat).min(axis=0)
         found: list[float] = []
         slack = 1e-9 * self.power
@@ -154,12 +190,12 @@ class Problem:
         )
 
     def _first_lifetimes(self, geometry: Geometry) -> np.ndarray:
-        best = []
-        for decay in self.decays:
-            if decay.lifetime is None:
-                grid = self._candidates(geometry, decay)
-                best.append(grid[_unexplained(gate_fractions(geometry, grid, decay.starts), decay, self.flat).argmin()])
-        return np.array(best)
+        unknown = [decay for decay in self.decays if decay.lifetime is None]
+        if not unknown:
+            return np.zeros(0)
+        grid = self._candidates(geometry, unknown[0])
+        shapes = gate_fractions(geometry, grid, unknown[0].starts)
+        return np.array([grid[_unexplained(shapes, decay, self.flat).argmin()] for decay in unknown])
 
 
 def _lifetime_grid(geometry: Geometry, decay: Decay, shortest: float, spacing: float) -> np.ndarray:

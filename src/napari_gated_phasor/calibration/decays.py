@@ -1,6 +1,7 @@
 """Decays summed over many pixels: what the instrument is fitted to."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class Decay:
     flat: float = 0.0  # counts per gate that have been taken out of `counts` as flat light
     ignored: np.ndarray | None = None  # a mask of gates that fits model, but pay no heed to
 
-    @property
+    @cached_property
     def sigma(self) -> np.ndarray:
         """Shot noise up to a constant, with a floor for dark gates."""
         sigma = np.sqrt(np.maximum(self.counts + self.flat, 0) + _DARK_GATE * np.abs(self.counts).max())

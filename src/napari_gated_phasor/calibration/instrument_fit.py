@@ -25,6 +25,8 @@ _CLOSE = 3e-3
 _GATES_FOR_FLAT, _GATES_FOR_OFFSET = (4, 6), (4, 7)
 # A first offset is worth refining if it leaves at most so many times the best one's chi².
 _PROMISING = 3.0
+# It is not even tried if it starts with so many times the best one's chi², and this misfit.
+_HOPELESS, _HOPELESS_MISFIT = 4.0, 0.15
 # First guesses of an edge, in steps: two where steps exceed this share of the period, else one; none slower than that.
 _COARSE, _COARSE_EDGES, _FINE_EDGES, _SLOWEST_FIRST_EDGE = 1 / 40, (0.3, 0.08), (0.6,), 1 / 50
 # A Gaussian pulse of this FWHM blurs like a logistic edge of one time constant.
@@ -142,7 +144,7 @@ def _loose_edges(fit: Fit, rivals: Sequence[Fit]) -> list[Finding]:
 
 def _simplest(problem: Problem, nominal: Geometry, offsets: Sequence[float]) -> list[Fit]:
     """The best fit, followed by those that the data cannot tell from it."""
-    sharp = [problem.solve(replace(nominal, offset=offset), ["offset"]) for offset in offsets]
+    sharp = _sharp_fits(problem, nominal, offsets)
     lowest = min(sharp, key=lambda fit: fit.chi2)
     best = next(fit for fit in sharp if fit.chi2 <= lowest.chi2 + _PRICE * problem.unit(lowest))
     fits, free = [best], ["offset"]
@@ -168,6 +170,14 @@ def _simplest(problem: Problem, nominal: Geometry, offsets: Sequence[float]) -> 
 
     best, *others = sorted(fits, key=cost)
     return [best, *(fit for fit in others if fit.chi2 < best.chi2 + _PRICE * unit)]
+
+
+def _sharp_fits(problem: Problem, nominal: Geometry, offsets: Sequence[float]) -> list[Fit]:
+    """The offset alone, refined from each of these that is not hopeless beside the others."""
+    starts = [replace(nominal, offset=offset) for offset in offsets]
+    costs = [problem.first_chi2(start) for start in starts]
+    hopeless = max(_HOPELESS * min(costs), _HOPELESS_MISFIT**2 * problem.power)
+    return [problem.solve(start, ["offset"]) for start, cost in zip(starts, costs, strict=True) if cost <= hopeless]
 
 
 def _broad_pulses(problem: Problem, nominal: Geometry, best: Fit, free: list[str]) -> list[Fit]:

@@ -21,6 +21,7 @@ from ..formats.read import absolute
 from ..projects.project import Project, stated_timing
 from ..segmentation.regions import cell_text
 from .arguments import project_from, typed_settings
+from .info import contents_lines
 from .wording import worded
 
 _SHOWN_ROWS = 12
@@ -73,6 +74,8 @@ def write_results(
         f"{first.stack.name}: {first.stack.gates} gates, {first.frequency:.5g} MHz, using "
         f"{METHODS[first.calibration.method]}"
     )
+    for line in contents_lines(first.stack):
+        print(f"  {line}")
     for finding in first.applied:
         print(f"  auto: {worded(finding)}")
     for name, value in describe_timing(first.calibration, first.origins).items():

@@ -39,8 +39,10 @@ class Curve:
     def read(self, phasors: np.ndarray) -> np.ndarray:
         """The parameter (n,) of a few uncalibrated phasors (n, frequencies), or NaN. Images go through `Readout`."""
         points = components(np.nan_to_num(phasors))
-        gaps = points[:, None] - self.points[::_SEARCH_STRIDE]
-        distances = np.einsum("nki,nki->nk", np.einsum("nki,kij->nkj", gaps, self.precision[::_SEARCH_STRIDE]), gaps)
+        nodes, precision = self.points[::_SEARCH_STRIDE], self.precision[::_SEARCH_STRIDE]
+        pulled = np.einsum("kij,kj->ki", precision, nodes)
+        squares = (points[:, :, None] * points[:, None]).reshape(len(points), -1) @ precision.reshape(len(nodes), -1).T
+        distances = squares - 2 * points @ pulled.T + np.sum(nodes * pulled, axis=1)
         way = points @ self.weights.T - np.einsum("ki,ki->k", self.weights, self.points)
         crossing = (way[:, :-1] > 0) & (way[:, 1:] <= 0)
         away = np.abs(np.arange(crossing.shape[1]) - _SEARCH_STRIDE * distances.argmin(axis=1)[:, None])

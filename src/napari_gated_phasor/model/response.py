@@ -1,12 +1,11 @@
 """The gated IRF (Eq. 43): what a gate collects of the bare pulse, against its start time."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.linalg.lapack import dgtsv
 from scipy.special import expit, ndtr
 
 from .geometry import Geometry
@@ -45,10 +44,29 @@ def gate_sensitivity(geometry: Geometry, times: np.ndarray) -> np.ndarray:
 
 def gated_response(geometry: Geometry) -> Response:
     """The response to a pulse at time 0. An exponential pulse is left to `gate_signal`."""
-    return _response(geometry if geometry.offset is None else replace(geometry, offset=None))
+    return _cached_response(_Shapes(geometry))
+
+
+class _Shapes:
+    """A geometry as a key that ignores when gates and pulse come: fits move those all the time."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self.geometry, g = geometry, geometry
+        measured = (g.period, g.pulse_times, g.pulse_profile) if g.pulse_shape == "measured" else ()
+        self._key = g.gate_shape, g.width, g.rise, g.fall, g.gate_profile, g.pulse_shape, g.pulse_width, *measured
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Shapes) and self._key == other._key
 
 
 @lru_cache(maxsize=16)
+def _cached_response(shapes: _Shapes) -> Response:
+    return _response(shapes.geometry)
+
+
 def _response(geometry: Geometry) -> Response:
     if geometry.pulse_shape == "gaussian":
         return _blurred(geometry, *_gaussian_pulse(geometry.pulse_width / FWHM_PER_SIGMA))
@@ -60,7 +78,7 @@ def _response(geometry: Geometry) -> Response:
         return Response(np.zeros(1), np.zeros((0, 4)))
     if geometry.gate_shape == "logistic":
         knots = -_logistic_knots(geometry)[::-1]
-        return _from_spline(CubicSpline(knots, gate_sensitivity(geometry, -knots)))
+        return _through(knots, gate_sensitivity(geometry, -knots))
     times, values = _gate_polyline(geometry)
     knots, values = -times[::-1], values[::-1]
     coefficients = np.zeros((knots.size - 1, 4))
@@ -69,8 +87,22 @@ def _response(geometry: Geometry) -> Response:
     return Response(knots, coefficients)
 
 
-def _from_spline(spline: CubicSpline) -> Response:
-    return Response(spline.x, np.ascontiguousarray(spline.c[::-1].T))
+def _through(knots: np.ndarray, values: np.ndarray) -> Response:
+    """The not-a-knot cubic spline. SciPy's checks take ten times as long as this, and a fit builds hundreds."""
+    h = np.diff(knots)
+    slope = np.diff(values) / h
+    first, last = h[0] + h[1], h[-1] + h[-2]
+    right = np.concatenate(
+        [
+            [((h[0] + 2 * first) * h[1] * slope[0] + h[0] ** 2 * slope[1]) / first],
+            3 * (h[1:] * slope[:-1] + h[:-1] * slope[1:]),
+            [((h[-1] + 2 * last) * h[-2] * slope[-1] + h[-1] ** 2 * slope[-2]) / last],
+        ]
+    )
+    diagonal = np.concatenate([h[1:2], 2 * (h[:-1] + h[1:]), h[-2:-1]])
+    rates = dgtsv(np.concatenate([h[1:], [last]]), diagonal, np.concatenate([[first], h[:-1]]), right)[3]
+    bend = (rates[:-1] + rates[1:] - 2 * slope) / h
+    return Response(knots, np.column_stack([values[:-1], rates[:-1], (slope - rates[:-1]) / h - bend, bend / h]))
 
 
 def _thinned(knots: np.ndarray, spacing: float) -> np.ndarray:
@@ -93,20 +125,22 @@ def _gate_polyline(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
     return np.linspace(0, geometry.width, values.size), values
 
 
-def _gaussian_pulse(sigma: float) -> tuple[CubicSpline, Curve, Curve]:
+def _gaussian_pulse(sigma: float) -> tuple[Response, Curve, Curve]:
     def density(t: np.ndarray) -> np.ndarray:
         return np.exp(-0.5 * (t / sigma) ** 2) / (sigma * np.sqrt(2 * np.pi))
 
     knots = sigma * np.linspace(-6.5, 6.5, 53)
     return (
-        CubicSpline(knots, density(knots)),
+        _through(knots, density(knots)),
         lambda t: ndtr(t / sigma),
         lambda t: t * ndtr(t / sigma) + sigma**2 * density(t),
     )
 
 
-def _measured_pulse(geometry: Geometry) -> tuple[CubicSpline, Curve, Curve]:
+def _measured_pulse(geometry: Geometry) -> tuple[Response, Curve, Curve]:
     """A cubic spline through the samples (Appendix E), closed into a ring if they span the period."""
+    from scipy.interpolate import CubicSpline
+
     times, counts = np.array(geometry.pulse_times), np.array(geometry.pulse_profile)
     spacing = np.diff(times).max()
     one_period = times < times[0] + geometry.period - 0.25 * np.diff(times).min()
@@ -116,21 +150,10 @@ def _measured_pulse(geometry: Geometry) -> tuple[CubicSpline, Curve, Curve]:
         spline = CubicSpline(*ring, bc_type="periodic")
     else:
         spline = CubicSpline(times, counts, bc_type="natural")
-    return _with_integrals(spline)
-
-
-def _flat_top_pulse(width: float) -> tuple[CubicSpline, Curve, Curve]:
-    sigma = _FLAT_TOP_EDGE * width
-    knots = np.linspace(-1, 1, 65) * (width / 2 + 6 * sigma)
-    density = (ndtr((knots + width / 2) / sigma) - ndtr((knots - width / 2) / sigma)) / width
-    return _with_integrals(CubicSpline(knots, density))
-
-
-def _with_integrals(spline: CubicSpline) -> tuple[CubicSpline, Curve, Curve]:
     first, second = spline.antiderivative(1), spline.antiderivative(2)
     start, end = spline.x[[0, -1]]
     return (
-        spline,
+        Response(spline.x, np.ascontiguousarray(spline.c[::-1].T)),
         lambda t: first(np.clip(t, start, end), extrapolate=True),
         lambda t: (
             second(np.clip(t, start, end), extrapolate=True) + first(end, extrapolate=True) * np.maximum(t - end, 0)
@@ -138,16 +161,31 @@ def _with_integrals(spline: CubicSpline) -> tuple[CubicSpline, Curve, Curve]:
     )
 
 
-def _blurred(geometry: Geometry, pulse: CubicSpline, integral: Curve, double_integral: Curve) -> Response:
+def _flat_top_pulse(width: float) -> tuple[Response, Curve, Curve]:
+    """A Gaussian pulse, spread evenly over this width."""
+    sigma = _FLAT_TOP_EDGE * width
+    _, once, twice = _gaussian_pulse(sigma)
+
+    def thrice(t: np.ndarray) -> np.ndarray:
+        return (t * twice(t) + sigma**2 * once(t)) / 2
+
+    def spread(curve: Curve) -> Curve:
+        return lambda t: (curve(t + width / 2) - curve(t - width / 2)) / width
+
+    knots = np.linspace(-1, 1, 65) * (width / 2 + 6 * sigma)
+    return _through(knots, spread(once)(knots)), spread(twice), spread(thrice)
+
+
+def _blurred(geometry: Geometry, pulse: Response, integral: Curve, double_integral: Curve) -> Response:
     """The gate slid over the pulse, integrated by parts along the gate's straight pieces."""
     if geometry.gate_shape == "ungated":
-        return _from_spline(pulse)
+        return pulse
     times, values = _gate_polyline(geometry)
-    spacing = np.diff(pulse.x).min()
+    spacing = np.diff(pulse.knots).min()
     corners = times if times.size <= 3 else np.linspace(times[0], times[-1], 40)
-    near_edges = (pulse.x[:, None] - np.append(corners, [0, geometry.width])).ravel()
-    knots = np.concatenate([near_edges, pulse.x.mean() - times])
+    near_edges = (pulse.knots[:, None] - np.append(corners, [0, geometry.width])).ravel()
+    knots = np.concatenate([near_edges, pulse.knots.mean() - times])
     knots = _thinned(np.round(knots / spacing * 4) * spacing / 4 if times.size > 3 else knots, 1e-4 * spacing)
     ramps = np.diff(double_integral(knots[:, None] + times), axis=1) @ (np.diff(values) / np.diff(times))
     jumps = values[-1] * integral(knots + times[-1]) - values[0] * integral(knots + times[0])
-    return _from_spline(CubicSpline(knots, jumps - ramps))
+    return _through(knots, jumps - ramps)

@@ -21,6 +21,8 @@ _PRICE, _PRICE_SHARE = 10.0, 0.01
 _PERIOD_LEAVES = 0.15
 # Real edges are never quite the model's, and must not hide an offset that explains this share of what they do.
 _OFFSET_FIRST = 0.6
+# Once the offset leaves less than so many deviations of chi², or this share of the misfit, no other suspect is tried.
+_NOISE_SCATTER, _CRUMBS = 3.0, 0.005
 # From this misfit on, the pulse is looked for all over the period.
 _FAR_OFF = 0.02
 # A misfit below this share is the fit's own coarseness.
@@ -72,7 +74,7 @@ class Hearing:
         suspects = list(self._offset()) if "offset" in topics else []
         # Where the offset leaves only noise, nothing else need be tried.
         best = min([self.base, *(suspect.fit for suspect in suspects)], key=lambda fit: fit.chi2)
-        if self.excess(best) > _SIGNIFICANT / 2 * self.noise and self.problem.misfit(best.chi2) > _NEGLIGIBLE:
+        if self._leaves_more(best):
             others = {"width": self._width, "period": self._period, "lifetime": self._lifetime, "edges": self._edges}
             suspects += [suspect for topic in topics if topic in others for suspect in others[topic]()]
         suspects = [suspect for suspect in suspects if suspect.fit.freedom >= 1 or self.noise]
@@ -87,9 +89,18 @@ class Hearing:
         shifted = [s for s in suspects if s.topic == "offset" and self.base.chi2 - s.fit.chi2 > _OFFSET_FIRST * gain]
         return chosen._replace(topic="offset") if chosen.topic == "edges" and shifted else chosen
 
+    def _leaves_more(self, fit: Fit) -> bool:
+        """Whether enough is left, beyond noise and its own scatter, for another suspect to explain."""
+        scatter = _SIGNIFICANT / 2 + _NOISE_SCATTER * np.sqrt(2 * max(fit.freedom, 0))
+        beyond_noise = self.excess(fit) > max(scatter * self.noise, _CRUMBS * self.excess(self.base))
+        return bool(beyond_noise and self.problem.misfit(fit.chi2) > _NEGLIGIBLE)
+
     def _best(self, name: str, values: Sequence[float]) -> Fit:
         free, nominal = list(dict.fromkeys([*self.refitted, name])), self.calibration.nominal
-        fits = (self.problem.solve(replace(self.geometry, **{name: value}), free, nominal) for value in values)  # type: ignore[arg-type]
+        starts = [replace(self.geometry, **{name: value}) for value in values]  # type: ignore[arg-type]
+        # From the present value, and from the most promising other one.
+        others = sorted(starts, key=self.problem.first_chi2)[:1] if len(starts) > 1 else []
+        fits = (self.problem.solve(start, free, nominal) for start in dict.fromkeys([self.geometry, *others]))
         return min(fits, key=lambda fit: fit.chi2)
 
     def _offset(self) -> Iterator[Suspect]:
@@ -118,10 +129,11 @@ class Hearing:
 
     def _period(self) -> Iterator[Suspect]:
         geometry = self.geometry
+        if self.problem.misfit(self.excess(self.base)) < _NEGLIGIBLE / _PERIOD_LEAVES:
+            return
         shortest = 1.02 * max(geometry.step, geometry.width / MAX_PERIODS, geometry.pulse_width)
         guesses = [max(geometry.period * factor, shortest) for factor in _PERIODS]
-        nearest = min(guesses, key=lambda period: self.problem.solve(replace(geometry, period=period)).chi2)
-        fit = self._best("period", list({nearest, geometry.period}))
+        fit = self._best("period", guesses)
         if self.excess(fit) < _PERIOD_LEAVES * self.excess(self.base):
             yield Suspect("period", fit)
 
