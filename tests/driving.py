@@ -1,18 +1,21 @@
 """Using the widgets as a person does: with mouse and key events."""
 
 import time
+from unittest.mock import patch
 
 import numpy as np
-from qtpy.QtCore import QEvent, QPointF, Qt
+from qtpy.QtCore import QEvent, QPointF, Qt, QTimer
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication, QPushButton, QScrollArea
-from superqt import QCollapsible
+from qtpy.QtWidgets import QApplication, QFileDialog, QPushButton, QRadioButton
+
+from napari_gated_phasor.widgets import view
+from napari_gated_phasor.widgets.launch import DOCK
 
 LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 
 
-def pause(seconds=0.05):
+def pause(seconds=0.02):
     end = time.monotonic() + seconds
     while time.monotonic() < end:
         QApplication.processEvents()
@@ -20,11 +23,11 @@ def pause(seconds=0.05):
         time.sleep(0.002)
 
 
-def settle(widget, patience=180):
+def settle(widget, patience=120):
     """Until no work is under way."""
     end = time.monotonic() + patience
     pause()
-    while widget.jobs.current:
+    while widget.busy:
         assert time.monotonic() < end, f"still working on {list(widget.jobs.current)}"
         pause(0.02)
     pause()
@@ -64,24 +67,13 @@ def tool(widget, name):
 
 
 def reveal(widget, control):
-    """Open the tab and the fold that hold a control, and scroll to it."""
-    parents = []
-    while (parent := (parents[-1] if parents else control).parentWidget()) is not None:
-        parents.append(parent)
-    for parent in parents:
-        if isinstance(parent, QCollapsible) and not parent.isExpanded():
-            parent.expand(animate=False)
-        if parent in getattr(widget, "panels", {}).values():
-            widget.tabs.setCurrentWidget(parent)
+    view.reveal(control)
     pause(0.02)
-    for parent in parents:
-        if isinstance(parent, QScrollArea):
-            parent.ensureWidgetVisible(control)
     return control
 
 
 def press(widget, text, within=None):
-    (button,) = (b for b in (within or widget).findChildren(QPushButton) if b.text() == text)
+    (button,) = (b for b in (within or widget).findChildren(QPushButton) if b.text() == text and not b.isHidden())
     QTest.mouseClick(reveal(widget, button), LEFT)
 
 
@@ -106,6 +98,67 @@ def choose(widget, box, text):
 def tick(widget, box):
     box = reveal(widget, widget.fields.controls[box].native if isinstance(box, str) else box)
     QTest.keyClick(box, Qt.Key.Key_Space)
+
+
+def menu(viewer, *titles):
+    """Trigger an entry of napari's menu bar."""
+    entries = viewer.window.main_menu.actions()
+    for title in titles:
+        (entry,) = (each for each in entries if each.text().replace("&", "").startswith(title))
+        if entry.menu() is not None:
+            entry.menu().aboutToShow.emit()
+            entries = entry.menu().actions()
+    entry.trigger()
+    pause()
+
+
+def circle(widget, lifetime, radius=0.05):
+    """Drawn round a lifetime of the curve on the plot."""
+    centre = complex(widget.state.locus.at(lifetime))
+    drag(widget, centre, centre + radius)
+    settle(widget)
+
+
+def docked(viewer):
+    """The phasor widget that has opened by itself, with its work done."""
+    pause()
+    widget = viewer.window.dock_widgets[DOCK]
+    settle(widget)
+    return widget
+
+
+def message(widget, words):
+    """Turn to the message with these words in it, and give its text."""
+    seen = []
+    while words not in (text := widget.banner.label.text()):
+        assert text not in seen, f"no {words!r} in {seen}"
+        seen.append(text)
+        QTest.mouseClick(widget.banner.next, LEFT)
+    return text
+
+
+def labels(viewer):
+    return np.asarray(viewer.layers["selections"].data)
+
+
+def open_from_menu(viewer, path):
+    """File > Open, accepting the reader that napari preselects."""
+
+    def accept():
+        if (dialog := QApplication.activeModalWidget()) is not None:
+            assert next(each for each in dialog.findChildren(QRadioButton) if each.isChecked()).text() == "Gated Phasor"
+            dialog.accept()
+
+    watcher = QTimer(interval=20)
+    watcher.timeout.connect(accept)
+    watcher.start()
+    with (
+        patch.object(QFileDialog, "getOpenFileNames", lambda *_, **__: ([str(path)], "")),
+        patch.object(QFileDialog, "getExistingDirectory", lambda *_, **__: str(path)),
+    ):
+        menu(viewer, "File", "Open Folder" if path.is_dir() else "Open File(s)")
+    watcher.stop()
+    pause()
 
 
 def main_window(widget):

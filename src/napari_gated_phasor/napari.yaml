@@ -25,6 +25,12 @@ contributions:
     - id: napari-gated-phasor.sample_four_gates
       title: Simulate a four-gate stack
       python_name: napari_gated_phasor.plugin.samples:four_gates
+    - id: napari-gated-phasor.sample_raw
+      title: Simulate a TCSPC stack that needs setting up
+      python_name: napari_gated_phasor.plugin.samples:raw
+    - id: napari-gated-phasor.sample_experiment
+      title: Simulate a control and a treated field of cells
+      python_name: napari_gated_phasor.plugin.samples:experiment
   widgets:
     - command: napari-gated-phasor.phasor
       display_name: Phasor analysis
@@ -33,7 +39,7 @@ contributions:
   readers:
     - command: napari-gated-phasor.read
       accepts_directories: true
-      filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.h5", "*.hdf5", "*.npy", "*.zarr", "*.set",
+      filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.h5", "*.hdf5", "*.npy", "*.zarr", "*.set", "*.mat",
                           "*.sdt", "*.ptu", "*.bin", "*.fbd", "*.b&h", "*.bhz", "*.b64", "*.z64"]
   writers:
     - command: napari-gated-phasor.write
@@ -50,3 +56,9 @@ contributions:
     - command: napari-gated-phasor.sample_four_gates
       key: four-gates
       display_name: Four gates (simulated)
+    - command: napari-gated-phasor.sample_raw
+      key: raw
+      display_name: Raw TCSPC (simulated)
+    - command: napari-gated-phasor.sample_experiment
+      key: experiment
+      display_name: Control and treated (simulated)

@@ -15,9 +15,28 @@ STACK = counts(SPAD, TRUTH, 6000, seed=0)
 def test_clusters_are_seeded_ordered_and_find_the_populations():
     result = analyze(STACK, SPAD)
     first, again = (
-        cluster_ellipses(result.phasor.ravel(), result.intensity.ravel(), 3, result.mapper) for _ in range(2)
+        cluster_ellipses(result.phasor.ravel(), result.intensity.ravel(), 3, result.lifetime_at) for _ in range(2)
     )
     assert first == again
     labels = paint(appended((), *first), result.phasor, result.lifetime)
     assert np.mean(labels > 0) == pytest.approx(0.95, abs=0.03)
     assert_array_equal(np.array([0, 1.0, 2.5, 5.0])[labels][labels > 0], TRUTH[labels > 0])
+
+
+def test_a_pixel_goes_to_its_most_likely_cluster_whatever_their_order():
+    rng = np.random.default_rng(0)
+    sizes, centres, shares = (0.01, 0.15), (0.5 + 0.4j, 0.45 + 0.38j), (0.4, 0.6)
+    phasors = np.concatenate(
+        [
+            c + s * rng.normal(size=(round(3000 * n), 2)) @ [1, 1j]
+            for c, s, n in zip(centres, sizes, shares, strict=True)
+        ]
+    ).astype(np.complex64)
+    found = appended((), *cluster_ellipses(phasors, np.ones(phasors.size), 2, lambda z: -z.real))
+    densities = [
+        n / s**2 * np.exp(-(np.abs(phasors - c) ** 2) / (2 * s**2))
+        for c, s, n in zip(centres, sizes, shares, strict=True)
+    ]
+    for order in (found, found[::-1]):
+        labels = paint(order, phasors, phasors.real)
+        assert np.mean((labels == 1 + np.argmax(densities, axis=0))[labels > 0]) > 0.99

@@ -1,12 +1,16 @@
 import gc
-from contextlib import ExitStack, suppress
+import threading
+import weakref
+from contextlib import ExitStack
 
 import pytest
 from dev import display
 from driving import pause, settle
 from instruments import BANDS, SPAD, counts
 
+from napari_gated_phasor.pixels.work import report
 from napari_gated_phasor.widgets.launch import open_dock
+from napari_gated_phasor.widgets.state import running, session
 
 
 @pytest.fixture(scope="session")
@@ -15,18 +19,50 @@ def screen(request):
     scope.enter_context(display())
 
 
-@pytest.fixture
-def viewer(screen, qtbot):
-    """A real, visible window. qtbot fails a test on any exception in a slot."""
+@pytest.fixture(scope="session")
+def window(screen, qapp):
+    """One real, visible napari for all tests: each new one takes seconds."""
     import napari
 
     viewer = napari.Viewer()
     viewer.window.set_geometry(0, 0, 1366, 768)
-    yield viewer
-    with suppress(AttributeError):  # the test has closed it
-        viewer.close()
     pause()
-    gc.collect()
+    gc.freeze()  # napari collects garbage whenever a layer goes, which need not look at its own objects
+    yield viewer
+    viewer.close()
+    pause()
+    gc.unfreeze()
+
+
+@pytest.fixture
+def viewer(window, qtbot, monkeypatch):
+    """The window, as if just started. qtbot fails a test on any exception in a slot."""
+    monkeypatch.setattr(session, "_sessions", weakref.WeakKeyDictionary())
+    yield window
+    session.session_of(window).state.jobs.shut_down()
+    while window.window.dock_widgets:
+        dock = next(iter(window.window.dock_widgets.values()))
+        window.window.remove_dock_widget(dock)
+        dock.deleteLater()
+    window.layers.clear()
+    if window.theme != "dark":
+        window.theme = "dark"
+    pause()
+
+
+@pytest.fixture
+def slow(monkeypatch):
+    """Analyses wait for this event, as a long one would, and can be cancelled meanwhile."""
+    go, real = threading.Event(), running.run
+
+    def waiting(*arguments):
+        while not go.wait(0.01):
+            report("Waiting", 0.5)
+        return real(*arguments)
+
+    monkeypatch.setattr(running, "run", waiting)
+    yield go
+    go.set()
 
 
 @pytest.fixture

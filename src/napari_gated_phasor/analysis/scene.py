@@ -1,15 +1,16 @@
 """What a phasor plot shows, whether it is drawn on screen or into a file."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..lifetimes.components import fret_decays
 from ..model.locus import Locus, semicircle
 from ..pixels.filters import median
 from ..pixels.histogram import Bounds
 from ..recording.stack import Index
+from .plane import Plane
 from .result import Result
 
 # The bright part of viridis: its dark end would vanish when multiplied by the intensity.
@@ -20,9 +21,11 @@ _MAX_LAZY_PLANES = 16
 
 
 class Cloud(NamedTuple):
+    """Pixels of the plot, each array shaped (pixels,)."""
+
     phasors: np.ndarray
     counts: np.ndarray
-    lifetimes: np.ndarray
+    lifetimes: np.ndarray  # ns
 
 
 def prominence(phasors: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -31,27 +34,48 @@ def prominence(phasors: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 def lifetime_range(points: Cloud, tail: float = 0.02) -> tuple[float, float]:
+    """The colour scale, in ns, that suits these pixels."""
     return weighted_range(points.lifetimes, prominence(points.phasors, points.counts), tail)
 
 
 def cloud(results: Sequence[Result], indices: Sequence[Index] | None = None) -> Cloud:
     """The usable pixels of one plane per result, or of all planes, thinned evenly to `MAX_POINTS`."""
-    planes = []
-    for number, result in enumerate(results):
-        every = list(result.stack.indices()) if indices is None else [indices[number]]
-        stride = 1 if result.keeps_all else -(-len(every) // _MAX_LAZY_PLANES)
-        # An odd stride does not stay in one of two channels.
-        planes += [(result, index) for index in every[:: stride | 1]]
-    stride = -(-sum(int(np.prod(result.image_shape)) for result, _ in planes) // MAX_POINTS)
-    parts = []
-    for result, index in planes:
-        plane = result.plane(index)
-        images = [image.ravel()[::stride] for image in (plane.maps.phasor, plane.maps.intensity, plane.maps.lifetime)]
-        usable = np.isfinite(images[0]) & (True if plane.mask is None else plane.mask.ravel()[::stride] > 0)
-        parts.append([image[usable] for image in images])
-    phasors, counts, lifetimes = zip(*parts, strict=True)
+    return joined(clouds(results, indices))
+
+
+def joined(parts: Sequence[Cloud]) -> Cloud:
+    """Several clouds as one."""
+    return parts[0] if len(parts) == 1 else Cloud(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def clouds(results: Sequence[Result], indices: Sequence[Index] | None = None) -> list[Cloud]:
+    """Like `cloud`, with each result's pixels apart."""
+    planes = [_plotted_planes(r) if indices is None else [indices[n]] for n, r in enumerate(results)]
+    pixels = sum(math.prod(result.image_shape) * len(own) for result, own in zip(results, planes, strict=True))
+    stride = math.ceil(pixels / MAX_POINTS)
+    return [
+        joined([_plane_cloud(result.plane(index), stride) for index in own])
+        for result, own in zip(results, planes, strict=True)
+    ]
+
+
+def _plotted_planes(result: Result) -> list[Index]:
+    every = list(result.stack.indices())
+    stride = 1 if result.keeps_all else math.ceil(len(every) / _MAX_LAZY_PLANES)
+    return every[:: stride | 1]  # an odd stride does not stay in one of two channels
+
+
+def _plane_cloud(plane: Plane, stride: int) -> Cloud:
+    phasors, counts, lifetimes = (
+        image.ravel()[::stride] for image in (plane.phasor, plane.maps.intensity, plane.maps.lifetime)
+    )
+    usable = np.isfinite(phasors)
+    if plane.mask is not None:
+        usable &= plane.mask.ravel()[::stride] > 0
     return Cloud(
-        np.concatenate(phasors, dtype=np.complex64), np.concatenate(counts, dtype=np.float32), np.concatenate(lifetimes)
+        phasors[usable].astype(np.complex64, copy=False),
+        counts[usable].astype(np.float32, copy=False),
+        lifetimes[usable],
     )
 
 
@@ -76,6 +100,7 @@ def white_level(intensity: np.ndarray) -> float:
 
 
 def universal_semicircle() -> np.ndarray:
+    """Points g + is along it."""
     return semicircle(np.tan(np.linspace(0, np.pi / 2, 120)), 1.0)
 
 
@@ -90,19 +115,13 @@ def plot_bounds(curves: Sequence[np.ndarray], points: Cloud | None = None) -> Bo
 
 
 def tick_text(lifetime: float) -> str:
+    """The label of a lifetime, in ns, on the SEPL."""
     return "∞" if np.isinf(lifetime) else "0 ns" if lifetime == 0 else f"{lifetime:g}"
 
 
 def band_curve(locus: Locus, lifetimes: tuple[float, float]) -> np.ndarray:
+    """Points g + is of the SEPL between two lifetimes in ns."""
     return locus.at(lifetimes[0] + np.linspace(0, 1, 60) ** 2 * (lifetimes[1] - lifetimes[0]))
-
-
-def fret_trajectory(result: Result) -> np.ndarray:
-    locus, settings = result.locus, result.settings
-    if not settings.fret_donor:
-        return np.zeros(0, complex)
-    decays = fret_decays(locus, settings.fret_donor, settings.fret_free_donor, np.linspace(0, 0.99, 100))
-    return locus.sampling.phasors(decays)[:, 0] * locus.factor
 
 
 def error_lifetimes(locus: Locus) -> np.ndarray:

@@ -1,5 +1,8 @@
 """Which pixels' phasors lie inside a shape: exact, and quick enough to follow a drag."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from ..compiling import kernel
@@ -9,20 +12,43 @@ _CHUNK = 262_144
 _STRIPS = 1024
 
 
+class Cluster(NamedTuple):
+    """A Gaussian, by an ellipse of equal density."""
+
+    label: int
+    centre: complex
+    radii: tuple[float, float]
+    angle: float  # radians
+    share: float  # of the whole mixture
+
+
 def paint_ellipse(
     labels: np.ndarray, phasors: np.ndarray, label: int, centre: complex, radii: tuple[float, float], angle: float
 ) -> None:
     """Set `labels` where `phasors` are inside. Both arrays are contiguous; the angle is in radians."""
     pairs, flat = _pairs(phasors), labels.reshape(-1)
-    cos, sin = np.cos(angle), np.sin(angle)
-    shape = np.array(
-        [centre.real, centre.imag, cos / radii[0], sin / radii[0], -sin / radii[1], cos / radii[1]], pairs.dtype
-    )
+    shape = np.array(_onto_unit_circle(centre, radii, angle), pairs.dtype)
     in_parallel(lambda a, b: _ellipse(flat[a:b], pairs[2 * a : 2 * b], label, shape), flat.size, _CHUNK)
 
 
+def paint_clusters(labels: np.ndarray, phasors: np.ndarray, clusters: Sequence[Cluster], sigmas: float) -> None:
+    """A pixel inside any of the ellipses, which reach `sigmas` deviations, gets its most likely cluster's label."""
+    pairs, flat = _pairs(phasors), labels.reshape(-1)
+    shapes = np.array([_onto_unit_circle(c.centre, c.radii, c.angle) for c in clusters], pairs.dtype)
+    # The logarithm of each density at its centre, in the units of a squared distance from it.
+    peaks = np.array([2 * np.log(c.share / (c.radii[0] * c.radii[1])) / sigmas**2 for c in clusters], pairs.dtype)
+    marks = np.array([cluster.label for cluster in clusters], labels.dtype)
+    in_parallel(lambda a, b: _likeliest(flat[a:b], pairs[2 * a : 2 * b], marks, shapes, peaks), flat.size, _CHUNK)
+
+
+def _onto_unit_circle(centre: complex, radii: tuple[float, float], angle: float) -> list[float]:
+    """The centre, and the matrix that turns the ellipse into a circle of radius 1."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    return [centre.real, centre.imag, cos / radii[0], sin / radii[0], -sin / radii[1], cos / radii[1]]
+
+
 def paint_polygon(labels: np.ndarray, phasors: np.ndarray, label: int, vertices: np.ndarray) -> None:
-    """The same for a polygon of complex vertices, by the even-odd rule."""
+    """Set `labels` where `phasors` are inside a polygon of complex vertices, by the even-odd rule."""
     start, end = vertices, np.roll(vertices, -1)
     sloping = start.imag != end.imag
     if not sloping.any():
@@ -56,6 +82,20 @@ def _ellipse(labels: np.ndarray, pairs: np.ndarray, label: int, shape: np.ndarra
         g, s = pairs[2 * i] - g0, pairs[2 * i + 1] - s0
         u, v = a * g + b * s, c * g + d * s
         labels[i] = mark if u * u + v * v <= 1 else labels[i]
+
+
+@kernel()
+def _likeliest(labels: np.ndarray, pairs: np.ndarray, marks: np.ndarray, shapes: np.ndarray, peaks: np.ndarray) -> None:
+    for i in range(labels.size):
+        best, mark, inside = -np.inf, labels[i], False
+        for n in range(marks.size):
+            g, s = pairs[2 * i] - shapes[n, 0], pairs[2 * i + 1] - shapes[n, 1]
+            u, v = shapes[n, 2] * g + shapes[n, 3] * s, shapes[n, 4] * g + shapes[n, 5] * s
+            inside |= u * u + v * v <= 1
+            likelihood = peaks[n] - (u * u + v * v)
+            mark = marks[n] if likelihood > best else mark
+            best = max(best, likelihood)
+        labels[i] = mark if inside else labels[i]
 
 
 @kernel()

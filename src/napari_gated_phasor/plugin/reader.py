@@ -1,22 +1,52 @@
-"""napari's reader hook. Ordinary images are left to other readers."""
+"""napari's reader hook.
+
+napari offers this reader first for every TIFF and folder, and treats a refusal as an error. So it takes them all, and
+hands ordinary images on to napari's own reader.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
-from ..formats.read import absolute, is_gated, read_stack
-from ..widgets.launch import open_dock_soon, without_freezing
+from ..errors import InputError
+from ..formats.kinds import is_gated
+from ..formats.read import absolute, read_stack
+from ..widgets.launch import has_window, open_dock_soon, without_freezing
 from ..widgets.layers.layer_data import stack_layer
 
-
-def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
-    return _read if all(is_gated(absolute(each)) for each in _listed(path)) else None
+_NO_LAYERS = [(None,)]  # napari's word for "handled, with nothing to add"
 
 
-def _listed(path: str | list[str]) -> list[str]:
-    return path if isinstance(path, list | tuple) else [path]
+def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]]:
+    return _read
 
 
 def _read(path: str | list[str]) -> list[Any]:
-    layers = without_freezing(lambda: [stack_layer(read_stack(each)) for each in _listed(path)])
+    paths = list(path) if isinstance(path, list | tuple) else [path]
+    try:
+        layers = without_freezing(lambda: [stack_layer(read_stack(each)) for each in paths], "Reading…")
+    except InputError as refusal:
+        return _instead(paths, refusal)
     open_dock_soon()
     return layers
+
+
+def _instead(paths: list[str], refusal: InputError) -> list[Any]:
+    """An ordinary image opens as usual. For anything else the widget says what is wrong, or asks what it must know."""
+    first = absolute(paths[0])
+    if not refusal.cure.asks and not is_gated(first) and (layers := _ordinary(paths)):
+        return layers
+    if not has_window():
+        raise refusal
+    open_dock_soon(lambda widget: widget.sources.refused(first, refusal))
+    return _NO_LAYERS
+
+
+def _ordinary(paths: list[str]) -> list[Any]:
+    """Nothing, if napari cannot read it either."""
+    from napari_builtins.io import napari_get_reader
+
+    given = paths if len(paths) > 1 else paths[0]
+    try:
+        return list(without_freezing(lambda: napari_get_reader(given)(given), "Reading…"))
+    except Exception:  # its libraries raise many kinds, and our own refusal says more than they do
+        return []

@@ -10,10 +10,15 @@ from ..widgets.layers.layer_data import MAP_KEY
 
 
 def write_layer(path: str, layers: list[Any]) -> list[str]:
+    """Our own maps are saved with their axes, pixel size, unit and settings."""
     if len(layers) != 1 or layers[0][1].get("rgb") or layers[0][1].get("multiscale"):
         raise InputError("An OME-TIFF from Gated Phasor holds one grey image or one labels layer.", "Select just one.")
     data, attributes, _ = layers[0]
-    ours = attributes.get("metadata", {}).get(MAP_KEY, {})
-    layout = ome_layout(data.shape, ours.get("axes", "Q" * data.ndim), ours.get("pixel_size"))
-    export_image(Path(path), data, layout, ours.get("description", {}))
+    ours = attributes.get("metadata", {}).get(MAP_KEY)
+    if ours is None or ours.layout is None:
+        export_image(Path(path), data, ome_layout(data.shape, "Q" * data.ndim, None), {})
+    else:
+        export_image(
+            Path(path), data, ome_layout(data.shape, ours.layout.axes, ours.layout.pixel_size), ours.describe()
+        )
     return [path]

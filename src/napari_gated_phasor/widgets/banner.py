@@ -1,105 +1,131 @@
-"""Progress, errors, warnings and suggestions, in one place under the plot."""
+"""Errors, notices and findings, in a box under the plot whose height never changes."""
 
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from qtpy.QtWidgets import QFrame, QHBoxLayout, QProgressBar, QVBoxLayout
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFrame, QHBoxLayout, QScrollArea, QVBoxLayout
 
 from ..errors import InputError
+from ..findings import Cure, Finding
 from .state.state import State
-from .view import Subscriptions, button, column, row, text_label
+from .state.wording import label_of, worded
+from .view import Subscriptions, button, text_label
 
-_EDGES = {"error": "#e0503c", "warning": "#e69f00", "notice": "#3d9bd6"}
-_PATIENCE = 0.3  # seconds of work before a progress bar is worth its flicker
+_EDGES = {"error": "#e0503c", "finding": "#e69f00", "notice": "#3d9bd6", "hint": "transparent"}
+_LINES = 5  # longer messages scroll
+
+
+class Offer(NamedTuple):
+    text: str
+    tooltip: str
+    action: Callable[[], None]
 
 
 class Message(NamedTuple):
-    kind: str
+    kind: str  # a key of _EDGES
     text: str
-    offer: str = ""
-    action: Callable[[], None] | None = None
-
-
-def messages(state: State) -> list[Message]:
-    found = []
-    if (error := state.error) is not None:
-        text = (
-            str(error.finding) if isinstance(error, InputError) else f"Unexpected error, nothing was changed: {error!r}"
-        )
-        stale = state.results and not state.up_to_date
-        found.append(
-            Message(
-                "error",
-                text + " The plot shows the earlier settings." * bool(stale),
-                *(("Revert", state.revert) if stale else ("OK", partial(state.tell, ""))),
-            )
-        )
-    if state.notice:
-        found.append(Message("notice", state.notice, "OK", partial(state.tell, "")))
-    for finding in state.hints:
-        if changes := finding.cure.changes:
-            found.append(Message("warning", str(finding), "Apply", partial(state.change, **changes)))
-        else:
-            found.append(Message("warning", str(finding)))
-    return found
+    offers: tuple[Offer, ...] = ()  # at most two
 
 
 class Banner(QFrame):
-    def __init__(self, state: State, links: Subscriptions) -> None:
-        super().__init__()
-        self._state, self._place, self._idle_at = state, 0, time.monotonic()
+    """`carry_out` applies a cure's changes, and `lead_to` shows the control for a keyword."""
+
+    def __init__(
+        self, state: State, links: Subscriptions, carry_out: Callable[[Cure], None], lead_to: Callable[[str], None]
+    ) -> None:
+        super().__init__(objectName="message")
+        self._state, self._carry_out, self._lead_to = state, carry_out, lead_to
         self._messages: list[Message] = []
+        self._place = 0
         self.label = text_label()
-        self.offer = button("", "Do what this message suggests.", self._accept)
+        self.label.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self._scroll = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
+        self._scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self._scroll.setWidget(self.label)
+        self.offers = [button("", "", partial(self._accept, place)) for place in range(2)]
         self.next = button("", "Show the next message.", self._turn)
-        self._box = QFrame(objectName="message")
-        inside = QHBoxLayout(self._box)
-        inside.setContentsMargins(8, 2, 2, 2)
-        inside.addWidget(self.label, 1)
-        inside.addWidget(column(self.offer, self.next))
-        self.bar = QProgressBar(maximumHeight=18)
-        self.cancel = button("Cancel", "Stop this work, and keep things as they were.", state.cancel)
-        self._progress = row(self.bar, self.cancel)
-        self._progress.hide()
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self._box)
-        layout.addWidget(self._progress)
-        links.add(state.messages_changed, self._render)
-        links.add(state.check_changed, self._render)
+        buttons = QVBoxLayout(spacing=2)
+        for offer in self.offers:
+            buttons.addWidget(offer)
+        buttons.addStretch()
+        buttons.addWidget(self.next)
+        layout = QHBoxLayout(self, spacing=4)
+        layout.setContentsMargins(7, 1, 0, 1)
+        layout.addWidget(self._scroll, 1)
+        layout.addLayout(buttons)
+        self.setFixedHeight(max(_LINES * self.fontMetrics().lineSpacing() + 4, 3 * self.next.sizeHint().height()))
+        for signal in (state.messages.changed, state.derived.findings_changed, state.derived.statistics_changed):
+            links.add(signal, self._render)
         self._render()
 
-    def show_progress(self) -> None:
-        jobs = self._state.jobs.current
-        job = jobs.get("task") or jobs.get("analysis")
-        if job is None:
-            self._idle_at = time.monotonic()
-        else:
-            self.bar.setFormat(job.progress[0].replace("%", "") + "…")
-            self.bar.setValue(round(100 * job.progress[1]))
-        self._progress.setVisible(time.monotonic() - self._idle_at > _PATIENCE)
+    def _gather(self) -> list[Message]:
+        """The most pressing first."""
+        state, said = self._state, self._state.messages
+        found = [] if said.error is None else [self._about_error(said.error)]
+        if state.results and (question := said.period_question(state.results[0].calibration.nominal)):
+            yes = Offer("Yes", worded(question.cure.changes), partial(self._carry_out, question.cure))
+            found.append(Message("error", str(question), (yes, Offer("No", "It is in ns.", said.confirm_period))))
+        if said.notice:
+            found.append(Message("notice", said.notice, (Offer("OK", "Close this message.", said.close_notice),)))
+        for finding in (*said.remarks, *state.derived.findings):
+            kind = "finding" if finding.effect or finding.cure != Cure() else "notice"
+            found.append(Message(kind, str(finding), self._cure_offer(finding)))
+        return found or [Message("hint", self._next_step())]
+
+    def _about_error(self, error: Exception) -> Message:
+        state = self._state
+        finding = Finding(f"Unexpected error, nothing was changed: {error!r}")
+        if isinstance(error, InputError):
+            finding = error.finding
+        if state.results and not state.up_to_date:
+            revert = Offer("Revert", "Go back to the settings that the plot shows.", state.revert)
+            text = f"{finding} The plot shows the earlier settings."
+            return Message("error", text, (*self._cure_offer(finding), revert))
+        close = Offer("OK", "Close this message.", state.messages.tell)
+        return Message("error", str(finding), (*self._cure_offer(finding), close))
+
+    def _cure_offer(self, finding: Finding) -> tuple[Offer, ...]:
+        cure = finding.cure
+        if cure.changes:
+            return (Offer("Apply", worded(cure.changes), partial(self._carry_out, cure)),)
+        if cure.asks:
+            return (Offer("Show me", f"Go to {label_of(cure.asks[0])}.", partial(self._lead_to, cure.asks[0])),)
+        return ()
+
+    def _next_step(self) -> str:
+        state = self._state
+        if not state.draft.stacks:
+            return "Open a stack, press Set up automatically, select on the plot, and export."
+        if state.derived.picture is None or "findings" in state.jobs.current:
+            return "Looking at the data…"
+        if state.settings.selections:
+            return "No warnings. Export writes the maps, the table, figures and a report."
+        return "No warnings. Drag outwards from the middle of a cloud to label its pixels."
 
     def _render(self) -> None:
-        fresh = messages(self._state)
+        fresh = self._gather()
         if [m.text for m in fresh] != [m.text for m in self._messages]:
             self._place = 0
-        self._messages = fresh
-        self._box.setVisible(bool(fresh))
-        if fresh:
-            message = fresh[self._place]
-            self._box.setStyleSheet(f"#message {{border-left: 3px solid {_EDGES[message.kind]}}}")
-            self.label.setText(message.text)
-            self.offer.setText(message.offer)
-            self.offer.setVisible(bool(message.offer))
-            self.next.setText(f"{self._place + 1}/{len(fresh)} ›")
-            self.next.setVisible(len(fresh) > 1)
+            self._scroll.verticalScrollBar().setValue(0)
+        self._messages, message = fresh, fresh[self._place]
+        style = f"#message {{border-left: 3px solid {_EDGES[message.kind]}}} QPushButton {{padding: 2px 6px}}"
+        if style != self.styleSheet():
+            self.setStyleSheet(style)
+        self.label.setText(message.text)
+        for place, control in enumerate(self.offers):
+            control.setVisible(place < len(message.offers))
+        for control, offer in zip(self.offers, message.offers, strict=False):
+            control.setText(offer.text)
+            control.setToolTip(offer.tooltip)
+        self.next.setText(f"{self._place + 1}/{len(fresh)} ›")
+        self.next.setVisible(len(fresh) > 1)
 
     def _turn(self) -> None:
         self._place = (self._place + 1) % len(self._messages)
+        self._scroll.verticalScrollBar().setValue(0)
         self._render()
 
-    def _accept(self) -> None:
-        if action := self._messages[self._place].action:
-            self._state.attempt(action)
+    def _accept(self, place: int) -> None:
+        self._state.attempt(self._messages[self._place].offers[place].action)

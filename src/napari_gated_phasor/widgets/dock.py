@@ -1,4 +1,4 @@
-"""The main dock widget: the plot on top, and below it the forms in the order of the work."""
+"""The main dock widget: the plot on top, the set-up button and messages under it, and then the forms."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,90 +7,143 @@ from typing import Any
 from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtWidgets import QSizePolicy, QSplitter, QTabWidget, QVBoxLayout
 
-from ..errors import InputError
-from ..recording.timing import MissingTiming, known_timing
+from ..recording.timing import MissingTiming
 from .banner import Banner
 from .forms import Fields
-from .layers.result_layers import ResultLayers
+from .layers.label_layers import LabelLayers
+from .layers.map_layers import MapLayers
+from .layers.outputs import Outputs
+from .layers.pointer import Pointer
 from .layers.sources import Sources
+from .main_buttons import MainButtons
 from .panels.calibration import CalibrationPanel
 from .panels.data import DataPanel
 from .panels.export import ExportPanel
 from .panels.geometry import GeometryPanel
-from .panels.measurements import Measurements
+from .panels.mixtures import MixturesPanel
 from .panels.selection import SelectionPanel
 from .plot.charts import colors_of
 from .plot.plot import PhasorPlot
 from .polling import PollingWidget, real_viewer
+from .state.placeholders import placeholders
 from .state.session import session_of
-from .view import column
+from .view import column, reveal
+from .windows.measurements import Measurements
 
 _PANELS = {
     "Data": DataPanel,
     "Geometry": GeometryPanel,
     "Calibration": CalibrationPanel,
     "Selection": SelectionPanel,
+    "Mixtures": MixturesPanel,
     "Export": ExportPanel,
 }
 _TABLE_DOCK = "Phasor measurements"
+_EDITS_AT_REST = 200  # ms without a stroke, after which a mask counts as edited
 
 
 class PhasorWidget(PollingWidget):
     def __init__(self, napari_viewer: Any) -> None:
         viewer = real_viewer(napari_viewer)
+        for earlier in [each for each in viewer.window.dock_widgets.values() if isinstance(each, PhasorWidget)]:
+            viewer.window.remove_dock_widget(earlier)  # two would both make the layers
         session = session_of(viewer)
         super().__init__(session.state.jobs)
         self._viewer, self.state, links = viewer, session.state, self.links
-        self.sources = Sources(viewer, session)
-        self._layers = ResultLayers(viewer, session, links)
+        self.sources, outputs = Sources(viewer, session), Outputs(viewer, session)
+        self._maps = MapLayers(self, outputs, links)
+        self._labels, self._pointer = LabelLayers(outputs, links), Pointer(outputs, links)
         self.fields = Fields(self, self._apply)
-        self.plot, self.banner, self.tabs = (PhasorPlot(self.state, links), Banner(self.state, links), QTabWidget())
+        self.plot, self.tabs = PhasorPlot(self.state, links), QTabWidget()
+        self.banner = Banner(self.state, links, self.sources.carry_out, self.lead_to)
         self.panels = {title: panel(self.sources, self.fields, links) for title, panel in _PANELS.items()}
+        self.buttons = MainButtons(self.state, links, self.panels["Export"].export)
         self.measurements: Measurements | None = None
+        self._stage = ""
+        self._edited: list[Any] = []
+        self._settle = QTimer(self, singleShot=True, interval=_EDITS_AT_REST)
+        self._lay_out()
+        self._connect()
+        self._apply_theme()
+        self._render_fields()
+        self.state.attempt(self.sources.adopt_newest)
+
+    def _lay_out(self) -> None:
         for title, panel in self.panels.items():
             self.tabs.addTab(panel, title)
-        self.tabs.setMinimumHeight(150)
+        self.tabs.setMinimumHeight(130)
         splitter = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
         splitter.addWidget(self.plot)
-        splitter.addWidget(column(self.banner, self.tabs))
-        splitter.setSizes([3600, 2900])
+        splitter.addWidget(column(self.buttons, self.banner, self.tabs))
+        splitter.setSizes([3250, 3750])
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 2, 4, 2)
         layout.addWidget(splitter, 1)
-        self.setMinimumWidth(410)
+        self.setMinimumWidth(430)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
-        self._edited: list[Any] = []
-        self._settle = QTimer(self, singleShot=True, interval=200)
+    def _connect(self) -> None:
+        state, links, layers = self.state, self.links, self._viewer.layers
         self._settle.timeout.connect(self._follow_edits)
+        self.fields.typed.connect(self._note_bare_period)
         self.panels["Selection"].table_wanted.connect(self.show_measurements)
-        links.add(self.state.draft_changed, self._render_fields)
-        links.add(self.state.messages_changed, self._ask_for_timing)
-        links.add(self.state.selections_changed, self._first_selection)
-        links.add(viewer.events.theme, self._apply_theme)
-        links.add(viewer.layers.events.inserted, self._layer_added)
-        links.add(viewer.layers.events, self._layer_event)
-        self._apply_theme()
-        self._render_fields()
-        if _TABLE_DOCK in viewer.window.dock_widgets:
-            self.show_measurements()
-        self.state.attempt(self.sources.adopt_newest)
+        links.add(state.draft_changed, self.sources.stacks.show_those_in_use)
+        links.add(state.draft_changed, self._render_fields)
+        links.add(state.messages.changed, self._ask_for_timing)
+        links.add(state.selections_changed, self._first_selection)
+        links.add(self._viewer.events.theme, self._apply_theme)
+        links.add(layers.events.inserted, lambda event: state.attempt(lambda: self.sources.adopt(event.value)))
+        links.add(layers.events.removed, lambda event: state.attempt(lambda: self.sources.forget(event.value)))
+        links.add(layers.events, self._layer_event)
 
     def sizeHint(self) -> QSize:
-        return QSize(440, 900)
+        return QSize(450, 900)
+
+    @property
+    def busy(self) -> bool:
+        return super().busy or self._maps.busy or self._settle.isActive()
 
     def poll(self) -> None:
         super().poll()
-        self.banner.show_progress()
+        stage = self.buttons.show_progress()
+        if stage != self._stage:
+            self._stage = stage
+            self.plot.show_stage(stage)
+            self._viewer.status = f"{stage}…" if stage else "Ready"
 
     def resume(self) -> None:
         self.state.set_stacks(self.state.draft.stacks)
 
+    def docked(self) -> None:
+        super().docked()
+        self._first_selection(True)
+
+    def removed(self) -> None:
+        """The table goes too: nothing would keep it current."""
+        if self.measurements is not None:
+            with suppress(LookupError, RuntimeError):  # it was closed, or the whole window is going
+                self._viewer.window.remove_dock_widget(self.measurements)
+
+    @property
+    def controls(self) -> dict[str, Any]:
+        """By the keyword of `analyze` or `read_stack` that each stands for."""
+        others = {name: control for panel in self.panels.values() for name, control in panel.controls.items()}
+        return (
+            others
+            | {"plot": self.plot.switches.plot}
+            | {name: each.native for name, each in self.fields.controls.items()}
+        )
+
+    def lead_to(self, name: str) -> None:
+        """Show the control for a keyword, ready for typing."""
+        controls = self.controls
+        if name in controls:
+            reveal(controls[name])
+            controls[name].setFocus()
+
     def show_measurements(self) -> None:
         window = self._viewer.window
         if self.measurements is None:
-            with suppress(KeyError):
-                window.remove_dock_widget(window.dock_widgets[_TABLE_DOCK])  # of an earlier widget
             self.measurements = Measurements(self._viewer, self.state, self.links)
         if (main := self.main_window()) is not None:
             # Under the image only: across the whole window it would halve the plot on a laptop.
@@ -101,67 +154,44 @@ class PhasorWidget(PollingWidget):
         self.measurements.parentWidget().show()
 
     def _first_selection(self, finished: bool) -> None:
-        if finished and self.measurements is None and self.state.settings.selections and self.isVisible():
+        if finished and self.measurements is None and self.state.settings.selections and self.main_window():
             self.show_measurements()
 
     def _apply(self, changed: Callable[[], dict[str, Any]]) -> None:
         def change() -> None:
-            changes = changed()
+            changes, state = changed(), self.state
             # With an IRF in charge a typed offset would do nothing, so typing one takes over, visibly.
-            if changes.get("offset") is not None and self.state.settings.instrument != "typed":
-                led = self.state.results and self.state.results[0].calibration.method != "typed"
-                changes |= {"instrument": "typed"} if led else {}
-            elif changes == {"offset": None} and self.state.settings.instrument == "typed":
+            if changes.get("offset") is not None and state.results and state.results[0].calibration.method != "typed":
+                changes["instrument"] = "typed"
+            elif changes == {"offset": None} and state.settings.instrument == "typed":
                 changes["instrument"] = "auto"
-            self.state.change(**changes)
+            state.change(**changes)
 
         self.state.attempt(change)
 
+    def _note_bare_period(self, name: str, text: str) -> None:
+        if name == "period":
+            self.state.messages.note_typed_period(text)
+
     def _render_fields(self) -> None:
-        """Empty timing fields show the value in use and its origin."""
-        state = self.state
-        values: dict[str, Any] = {}
-        origins: dict[str, str] = {}
-        if state.draft.stacks:
-            with suppress(InputError):
-                values, origins = known_timing(state.draft.stacks[0], state.settings)
-        hints = {
-            "period": "needed",
-            "step": "needed",
-            "width": "same as the step",
-            "offset": "unknown: fitted",
-            "first_gate": "0",
-        }
-        for result in state.results[:1]:
-            found = [name for name in result.origins if name not in values or name in result.uncertainties]
-            typed = state.settings.pick(*found)
-            values |= {name: getattr(result.geometry, name) for name in found if typed[name] is None}
-            origins |= result.origins
-            hints["frequency"] = f"{result.frequency:.5g}"
-            if result.calibration.method == "measured":
-                values.pop("offset", None)
-                hints["offset"] = "from the IRF"
-        numbers = {name: value for name, value in values.items() if isinstance(value, float)}
-        hints |= {name: f"{value:.5g} ({origins[name]})" for name, value in numbers.items()}
-        self.fields.render(state.settings, numbers, hints | {"keep_gates": "all", "threshold": "none; or type auto"})
+        self.fields.render(self.state.settings, *placeholders(self.state))
 
     def _ask_for_timing(self) -> None:
-        if isinstance(self.state.error, MissingTiming):
+        if isinstance(self.state.messages.error, MissingTiming):
             self.tabs.setCurrentWidget(self.panels["Geometry"])
 
     def _apply_theme(self, *_: Any) -> None:
         colors = colors_of(self._viewer)
         self.plot.apply_theme(colors)
         # Empty fields show the values in use, which have to be legible.
-        self.tabs.setStyleSheet(f"QLineEdit {{placeholder-text-color: {'#b9bec6' if colors.dark else '#555555'}}}")
-
-    def _layer_added(self, event: Any) -> None:
-        self.state.attempt(lambda: self.sources.adopt(event.value))
+        placeholder = "#b9bec6" if colors.dark else "#555555"
+        self.tabs.setStyleSheet(
+            f"QLineEdit {{placeholder-text-color: {placeholder}}} QTabBar::tab {{padding: 3px 4px}}"
+        )
 
     def _layer_event(self, event: Any) -> None:
-        if event.type in ("data", "paint") and any(
-            event.sources[0] is layer for layer in self.sources.session.inputs.values()
-        ):
+        inputs = self.sources.session.inputs.values()
+        if event.type in ("data", "paint") and any(event.sources[0] is layer for layer in inputs):
             self._edited.append(event.sources[0])
             self._settle.start()
 

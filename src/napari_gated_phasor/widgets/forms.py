@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit
-from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtCore import QEvent, QObject, Qt, Signal
 from qtpy.QtWidgets import QComboBox, QGridLayout, QLabel, QSizePolicy, QWidget
 
 from ..documents.options import OPTIONS, Option
@@ -30,13 +30,16 @@ def labelled(rows: Sequence[tuple[str, Any, str]]) -> QWidget:
             grid.addWidget(widget, number, place)
         for box in [native] if isinstance(native, QComboBox) else native.findChildren(QComboBox):
             box.setToolTip(tooltip)
-            box.installEventFilter(_NoWheel(box))
+            ignore_the_wheel(box)
     return form
 
 
-class _NoWheel(QObject):
+def ignore_the_wheel(control: QWidget) -> None:
     """Scrolling a page must not change the setting that happens to pass under the pointer."""
+    control.installEventFilter(_NoWheel(control))
 
+
+class _NoWheel(QObject):
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Wheel:
             event.ignore()
@@ -47,6 +50,8 @@ class _NoWheel(QObject):
 class Fields(QObject):
     """The controls of all forms of one widget. `apply` gets a function that gives the changed settings."""
 
+    typed = Signal(str, str)  # a setting's name, and the text just typed for it
+
     def __init__(self, parent: QWidget, apply: Callable[[Callable[[], dict[str, Any]]], None]) -> None:
         super().__init__(parent)
         self.controls: dict[str, Any] = {}
@@ -54,13 +59,14 @@ class Fields(QObject):
         self._in_use: Mapping[str, float] = {}
 
     def form(self, *names: str) -> QWidget:
+        """A labelled row for each of these settings."""
         for name in names:
             self.controls[name] = self._control(OPTIONS[name])
         return labelled([(OPTIONS[name].label, self.controls[name], self._tooltip(name)) for name in names])
 
     @staticmethod
     def _tooltip(name: str) -> str:
-        return OPTIONS[name].help + " The up and down keys nudge it." * (name in _NUDGED)
+        return f"{OPTIONS[name].help} The up and down keys nudge it." if name in _NUDGED else OPTIONS[name].help
 
     def _control(self, option: Option) -> Any:
         """Each reacts to the user only, so that rendering the state never feeds back into it."""
@@ -84,6 +90,7 @@ class Fields(QObject):
         field = self.controls[option.name].native
         if field.isModified():
             field.setModified(False)
+            self.typed.emit(option.name, field.text())
             self._apply(lambda: {option.name: option.parse(field.text())})
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:

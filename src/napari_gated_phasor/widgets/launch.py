@@ -6,12 +6,21 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-PLUGIN, WIDGET = "napari-gated-phasor", "Phasor analysis"
+PLUGIN = "napari-gated-phasor"
+# As the Plugins menu names it. `add_plugin_dock_widget` would name it otherwise, and the menu then opens a second one.
+DOCK = "Phasor analysis (Gated Phasor)"
 
 
 def open_dock(viewer: Any) -> Any:
-    dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, WIDGET)
-    dock.show()
+    """The viewer's one phasor widget, shown."""
+    from .dock import PhasorWidget
+
+    widget = next((each for each in viewer.window.dock_widgets.values() if isinstance(each, PhasorWidget)), None)
+    if widget is None:
+        widget = PhasorWidget(viewer)
+        viewer.window.add_dock_widget(widget, name=DOCK)
+    widget.parentWidget().show()
+    widget.parentWidget().raise_()
     return widget
 
 
@@ -21,12 +30,13 @@ def _current_viewer() -> Any:
     return sys.modules["napari"].current_viewer()
 
 
-def without_freezing(work: Callable[[], T]) -> T:
+def without_freezing(work: Callable[[], T], status: str) -> T:
     """For napari's hooks, which must return a value: the window goes on painting meanwhile."""
-    if _current_viewer() is None:
+    if (viewer := _current_viewer()) is None:
         return work()
     from qtpy.QtCore import QCoreApplication, QEventLoop
 
+    viewer.status = status
     with ThreadPoolExecutor(1) as pool:
         future = pool.submit(work)
         while wait([future], timeout=0.02).not_done:
@@ -34,14 +44,21 @@ def without_freezing(work: Callable[[], T]) -> T:
         return future.result()
 
 
-def open_dock_soon() -> None:
-    """In the current viewer, if there is one, once napari has added the layers being read."""
+def open_dock_soon(then: Callable[[Any], None] | None = None) -> None:
+    """In the current viewer, if there is one, once napari has added the layers being read. `then` gets the widget."""
     if _current_viewer() is None:
         return
     from qtpy.QtCore import QTimer
 
     def open_now() -> None:
-        if (viewer := _current_viewer()) is not None and viewer.layers:
-            open_dock(viewer)
+        if (viewer := _current_viewer()) is not None and (viewer.layers or then):
+            widget = open_dock(viewer)
+            if then:
+                then(widget)
 
     QTimer.singleShot(0, open_now)
+
+
+def has_window() -> bool:
+    """Whether there is a napari window to show a message in."""
+    return _current_viewer() is not None

@@ -21,9 +21,17 @@ class PollingWidget(QWidget):
         self._timer = QTimer(self, interval=8)
         self._timer.timeout.connect(self.poll)
         self._timer.start()
+        self._docked = QTimer(self, singleShot=True, interval=0)
+        self._docked.timeout.connect(self.docked)
+        self.setMinimumHeight(1)  # until it is docked: else the window grows to hold two above each other
         self._window_closed = False
         self.destroyed.connect(lambda *_, links=self.links: links.close())
         QApplication.instance().aboutToQuit.connect(jobs.shut_down)
+
+    @property
+    def busy(self) -> bool:
+        """Whether anything that is shown has yet to catch up."""
+        return bool(self.jobs.current)
 
     def poll(self) -> None:
         self.jobs.poll()
@@ -33,9 +41,10 @@ class PollingWidget(QWidget):
 
     def event(self, event: QEvent) -> bool:
         if event.type() == QEvent.Type.ParentChange and self.parentWidget() is None:
-            # napari has removed this dock for good. Work goes on, for the next widget to collect.
+            # Work goes on, for the next widget to collect.
             self._timer.stop()
             self.links.close()
+            self.removed()
         elif event.type() == QEvent.Type.Hide and not event.spontaneous() and self._outermost_is_hidden():
             self._timer.stop()
             self.jobs.shut_down()
@@ -44,9 +53,28 @@ class PollingWidget(QWidget):
             self._window_closed = False
             self._timer.start()
             self.resume()
+        elif event.type() == QEvent.Type.ParentChange:
+            self._docked.start()
         return bool(super().event(event))
 
+    def removed(self) -> None:
+        """napari has removed this dock for good."""
+
+    def docked(self) -> None:
+        """It shares a side with our other dock as tabs: above each other they do not fit a laptop's screen."""
+        window, dock = self.main_window(), self.parentWidget()
+        if window is None:
+            return
+        for other in window.findChildren(PollingWidget):
+            beside = other.parentWidget()
+            if other is not self and window.dockWidgetArea(beside) == window.dockWidgetArea(dock):
+                window.tabifyDockWidget(beside, dock)
+                dock.show()
+                dock.raise_()
+        self.setMinimumHeight(0)  # back to what the layout needs
+
     def main_window(self) -> Any | None:
+        """napari's, once this is docked."""
         outermost = self
         while outermost.parentWidget() is not None:
             outermost = outermost.parentWidget()

@@ -4,9 +4,19 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, Qt
 from qtpy.QtGui import QIcon, QPixmap
-from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import (
+    QApplication,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
 from superqt import QCollapsible
 
 
@@ -57,6 +67,7 @@ def _filled(layout: Any, parts: tuple[Any, ...], margin: int) -> QWidget:
 
 
 def row(*parts: Any) -> QWidget:
+    """Qt or magicgui widgets, side by side."""
     return _filled(QHBoxLayout(), parts, 0)
 
 
@@ -64,7 +75,24 @@ def column(*parts: Any, margin: int = 0) -> QWidget:
     return _filled(QVBoxLayout(), parts, margin)
 
 
+def reveal(control: QWidget) -> None:
+    """Open the tab and the folds that hold a control, and scroll to it."""
+    parents = [control]
+    while (parent := parents[-1].parentWidget()) is not None:
+        parents.append(parent)
+    for parent in parents:
+        if isinstance(parent, QCollapsible) and not parent.isExpanded():
+            parent.expand(animate=False)
+        elif isinstance(parent, QTabWidget):
+            parent.setCurrentIndex(next(n for n in range(parent.count()) if parent.widget(n) in parents))
+    QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)  # or the folds have no size yet
+    for parent in parents:
+        if isinstance(parent, QScrollArea):
+            parent.ensureWidgetVisible(control)
+
+
 def folded(title: str, *parts: Any) -> QCollapsible:
+    """A section that is closed at first."""
     # Text arrows take the theme's colour, which the default icons do not.
     blank = QPixmap(1, 1)
     blank.fill(Qt.GlobalColor.transparent)

@@ -46,7 +46,6 @@ class ExplorerWidget(PollingWidget):
         self._settings, self._setting_up = Settings(), False
         self.kept: list[Design] = []
         self.current: Design | None = None
-        self._key: list[Any] = []
         self.plot = phasor_chart("Where single exponentials fall with these gates. The numbers are lifetimes in ns.")
         self.plot.setMinimumHeight(200)
         self._photons = Chart("lifetime (ns)", "photons", "Detected photons per pixel for the wanted precision.")
@@ -62,7 +61,9 @@ class ExplorerWidget(PollingWidget):
         self.presets, self.message, self.fields = QComboBox(), text_label(), Fields(self, self._apply)
         self.presets.addItems([title for title, _ in INSTRUMENTS.values()])
         self.presets.activated.connect(self._use_preset)
-        self.sliders = {name: self._slider(*details[1:]) for name, details in _SLIDERS.items()}
+        self.sliders = {name: self._slider(details[2]) for name, details in _SLIDERS.items()}
+        self.message.setFixedHeight(4 * self.fontMetrics().lineSpacing())
+        self.message.setAlignment(Qt.AlignmentFlag.AlignTop)
         controls = page(
             self.message,
             labelled(
@@ -100,7 +101,7 @@ class ExplorerWidget(PollingWidget):
         splitter = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
         for part in (self.plot, charts, controls):
             splitter.addWidget(part)
-        splitter.setSizes([2500, 1700, 2900])
+        splitter.setSizes([2300, 1650, 3150])
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 2, 4, 2)
         layout.addWidget(splitter, 1)
@@ -113,7 +114,7 @@ class ExplorerWidget(PollingWidget):
     def sizeHint(self) -> QSize:
         return QSize(440, 900)
 
-    def _slider(self, tooltip: str, decimals: int) -> QLabeledDoubleSlider:
+    def _slider(self, decimals: int) -> QLabeledDoubleSlider:
         slider = QLabeledDoubleSlider(Qt.Orientation.Horizontal)
         slider.setDecimals(decimals)
         slider.valueChanged.connect(self._slid)
@@ -146,16 +147,20 @@ class ExplorerWidget(PollingWidget):
         try:
             self._settings = replace(self._settings, **changed())
         except InputError as error:
-            self.message.setText(str(error))
+            self._refuse(error)
         else:
             self._compute()
 
     def _compute(self) -> None:
         self.fields.render(self._settings)
         arguments = (round(self.sliders["gates"].value()), self._settings, self.sliders["precision"].value() / 100)
-        self.jobs.submit(
-            "design", lambda _: design(*arguments), self._show, lambda error: self.message.setText(str(error))
-        )
+        self.jobs.submit("design", lambda _: design(*arguments), self._show, self._refuse)
+
+    def _refuse(self, error: Exception) -> None:
+        """The last possible curve would pass for that of these settings, so it goes."""
+        self.current = None
+        self.message.setText(_text(error))
+        self._draw()
 
     def _show(self, current: Design) -> None:
         self.current = current
@@ -164,15 +169,13 @@ class ExplorerWidget(PollingWidget):
 
     def _designs(self) -> list[Design]:
         """All for the precision that is asked for now."""
-        if self.current is None:
-            return []
-        return [replace(d, precision=self.current.precision) for d in (*self.kept, self.current)]
+        precision = self.sliders["precision"].value() / 100
+        return [replace(each, precision=precision) for each in (*self.kept, self.current) if each is not None]
 
     def _draw(self, *_: Any) -> None:
         colors, designs = colors_of(self._viewer), self._designs()
-        self.plot.discard(self._key)
         for chart in (self.plot, self._photons, self._gates, self._error):
-            chart.clear()
+            chart.wipe()
             chart.apply_theme(colors)
         self.plot.draw_semicircle()
         pens = [*(PALETTE[n % len(PALETTE)] for n in range(len(self.kept))), colors.text]
@@ -184,7 +187,7 @@ class ExplorerWidget(PollingWidget):
             self._error.draw_semicircle_error(each.classic, color)
         if designs:
             self._gates.draw_gates(designs[-1].locus)
-            self._key = self.plot.caption([(each.name, color) for each, color in zip(self.kept, pens, strict=False)])
+            self.plot.caption([(each.name, color) for each, color in zip(self.kept, pens, strict=False)])
         left, right, bottom, top = scene.plot_bounds([d.locus.at(d.locus.span(80)) for d in designs])
         self.plot.show_bounds((left, right, bottom, top + (0.1 * len(self.kept) + 0.03) * (top - bottom)))
 
@@ -205,5 +208,9 @@ class ExplorerWidget(PollingWidget):
                 "export",
                 lambda _: save_designs(path, designs, overwrite=True),
                 lambda _: self.message.setText(f"Saved {path}."),
-                lambda error: self.message.setText(str(error)),
+                lambda error: self.message.setText(_text(error)),
             )
+
+
+def _text(error: Exception) -> str:
+    return str(error.finding if isinstance(error, InputError) else error)

@@ -1,22 +1,32 @@
 """Stacks as napari layers, and layers as stacks."""
 
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
-from ...formats.axes import likely_gate_axis
-from ...formats.read import absolute, read_stack
+from ...exports.ome_writer import Layout
+from ...formats.layers import LayerStack, stack_from_layer
+from ...formats.read import absolute
 from ...pixels.work import load
 from ...projects.project import Project
+from ...recording.choices import Choices
 from ...recording.settings import Polygons
-from ...recording.stack import Stack, stack_from_array
+from ...recording.stack import Stack
 
 STACK_KEY, PROJECT_KEY, MAP_KEY = "gated_phasor_stack", "gated_phasor_project", "gated_phasor_map"
 _AXIS_NAMES = {"H": "gate", "T": "time", "Z": "z", "C": "channel", "Y": "y", "X": "x"}
+
+
+class MapFacts(NamedTuple):
+    """In the metadata of a layer that we made, for the writer."""
+
+    title: str
+    layout: Layout | None
+    describe: Callable[[], dict[str, Any]]  # its unit, and how it came about
 
 
 def stack_layer(stack: Stack, project: Project | None = None) -> tuple[Any, dict[str, Any], str]:
@@ -37,6 +47,7 @@ def stack_layer(stack: Stack, project: Project | None = None) -> tuple[Any, dict
 
 
 def layer_array(layer: Any) -> Any:
+    """Its grey values, at full resolution."""
     if getattr(layer, "rgb", False):
         raise InputError(
             f"The layer {layer.name} is a colour (RGB) image.", "Choose grey gate images, or open its file here."
@@ -44,40 +55,28 @@ def layer_array(layer: Any) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
 
 
-def layer_stack(layer: Any, gate_axis: int | None) -> Stack:
-    """With the timing of the layer's file, where that file can be read here too."""
+def layer_stack(layer: Any, choices: Choices) -> LayerStack:
+    """With the timing and gate order of the layer's file, where that file can be read here too."""
     data, known = layer_array(layer), layer.metadata.get(STACK_KEY)
-    if isinstance(known, Stack) and not gate_axis and (known.data is data or known.ndim < 3):
-        return known
+    if isinstance(known, Stack) and not choices.gate_axis and (known.data is data or known.ndim < 3):
+        return LayerStack(known, 0)
     if data.ndim < 3:
         raise InputError(f"The layer {layer.name} is a single image.", "Choose a stack with one image per gate.")
-    if gate_axis is None and sum(length > 1 for length in data.shape[:-2]) > 1 and known is None:
-        raise InputError(f"The layer {layer.name} has the shape {data.shape}.", "Choose its gate axis under Data.")
-    if gate_axis is None:
-        gate_axis = (
-            2
-            if isinstance(data, np.ndarray) and data.ndim == 3 and likely_gate_axis(data) == 2
-            else int(np.argmax(np.array(data.shape[:-2]) > 1))
-        )
-    stack = stack_from_array(data, gate_axis, name=layer.name)
-    stack = replace(stack, gate_axis=gate_axis, pixel_size=_pixel_size(layer, gate_axis))
-    if isinstance(known, Stack) and known.gates == stack.gates and gate_axis == 0:
-        return replace(stack, timing=known.timing, origins=known.origins, delay=known.delay)
-    with suppress(InputError):
-        if layer.source.path and Path(layer.source.path).exists():
-            from_file = read_stack(absolute(layer.source.path), gate_axis=gate_axis)
-            if from_file.shape == stack.shape:
-                return replace(from_file, data=stack.data, name=layer.name)
-    return stack
+    if isinstance(known, Stack) and not choices.gate_axis:
+        # Our own layer with new counts: its gates are in order, whatever its file's are.
+        found = stack_from_layer(data, layer.name, None, replace(choices, gate_axis=0), (), _pixel_sizes(layer))
+        if found.stack.gates != known.gates:
+            return found
+        return LayerStack(replace(found.stack, timing=known.timing, origins=known.origins, delay=known.delay), 0)
+    source = layer.source.path
+    path = absolute(source) if source and Path(source).exists() and known is None else None
+    return stack_from_layer(data, layer.name, path, choices, layer.axis_labels, _pixel_sizes(layer))
 
 
-def _pixel_size(layer: Any, gate_axis: int) -> tuple[float, float] | None:
-    y, x = [axis for axis in range(layer.ndim) if axis != gate_axis % layer.ndim][-2:]
-    try:
-        down, across = (abs(float((layer.scale[axis] * layer.units[axis]).m_as("µm"))) for axis in (y, x))
-    except TypeError:  # pint: the unit is no length
-        return None
-    return down, across
+def _pixel_sizes(layer: Any) -> list[float | None]:
+    """In µm along each axis; None where its unit is no length."""
+    sizes = [scale * unit for scale, unit in zip(layer.scale, layer.units, strict=True)]
+    return [abs(float(size.m_as("µm"))) if size.is_compatible_with("µm") else None for size in sizes]
 
 
 def shapes_polygons(shapes: Any, image: Any | None) -> Polygons:

@@ -4,39 +4,48 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from napari.layers import Layer
-
 from ...errors import InputError
-from ...findings import Finding
-from ...formats.read import read_background, read_reference, read_stack
+from ...findings import Cure, Finding
+from ...formats.companions import read_background, read_mask, read_reference
+from ...formats.read import read_chosen
 from ...projects.project import MissingStack, Project, load_project
+from ...recording.choices import Choices
 from ...recording.stack import Stack
 from ..state import tasks
+from ..state.rereading import reread
 from ..state.session import Session
-from .layer_data import (
-    MAP_KEY,
-    PROJECT_KEY,
-    STACK_KEY,
-    layer_array,
-    layer_mask,
-    layer_stack,
-    shapes_polygons,
-    stack_layer,
-)
+from ..state.wording import OWN_READING, READING
+from .layer_data import MAP_KEY, PROJECT_KEY, STACK_KEY, layer_array, layer_mask, shapes_polygons
+from .stack_layers import StackLayers
+
+REGIONS = ("background_region", "reference_region")
 
 
 class Sources:
-    """Roles are "stack", "sample" (a further one), "irf", "reference", "background" and "mask"."""
+    """Roles are "stack", "sample" (a further one), "irf", "reference", "background", "mask", and the `REGIONS`."""
 
     def __init__(self, viewer: Any, session: Session) -> None:
         self.viewer, self.session, self.state = viewer, session, session.state
-        self.gate_axis: int | None = None
-        self.dataset = 0
-        self._origin: Any = None  # the path or layer last chosen as the stack, even if it was refused
+        self.stacks = StackLayers(viewer, session)
+        # The path or layer last chosen as the stack, for as long as it is refused, with how it was to be read.
+        self._refused: tuple[Any, Choices] | None = None
+        self._asked: tuple[str, ...] = ()
 
     @property
-    def _stack(self) -> Stack | None:
+    def stack(self) -> Stack | None:
         return self.state.draft.stacks[0] if self.state.draft.stacks else None
+
+    @property
+    def choices(self) -> Choices:
+        """How the stack is read, or was to be."""
+        if self._refused is not None:
+            return self._refused[1]
+        return self.stack.choices if self.stack else Choices()
+
+    @property
+    def asked(self) -> tuple[str, ...]:
+        """The keywords that a file has asked for, instead of opening."""
+        return self._asked if self._refused else ()
 
     def layers(self, *kinds: str) -> list[Any]:
         """The viewer's layers of these classes, without our own results."""
@@ -44,11 +53,14 @@ class Sources:
             layer for layer in self.viewer.layers if type(layer).__name__ in kinds and MAP_KEY not in layer.metadata
         ]
 
+    # Layers that come, change and go
+
     def adopt_newest(self) -> None:
+        """When the widget opens: the last stack from our reader, or else the only one there is."""
         stacks = [layer for layer in self.layers("Image") if layer.ndim >= 3 and not layer.rgb]
         if ours := [layer for layer in stacks if STACK_KEY in layer.metadata]:
             self.adopt(ours[-1])
-        elif len(stacks) == 1 and self._stack is None:
+        elif len(stacks) == 1 and self.stack is None:
             self.use_layer("stack", stacks[0])
 
     def adopt(self, layer: Any) -> None:
@@ -57,115 +69,162 @@ class Sources:
         is_new = isinstance(stack, Stack) and self.session.layer_of(stack)[0] is None
         if not is_new or not (layer.data is stack.data or stack.ndim < 3):
             return
-        if self._stack and "irf" in stack.name.lower():
+        if (project := layer.metadata.get(PROJECT_KEY)) and len(project.stacks) > 1:
+            self._adopt_together(project)
+        elif self.stack and "irf" in stack.name.lower():
             self.session.remember(stack, layer, 0, self.viewer.layers)
-            self.state.tell(f"To use {layer.name} as the IRF, choose it under Calibration.")
+            self.state.messages.tell(f"To use {layer.name} as the IRF, choose it under Calibration.")
         else:
             self.use_layer("stack", layer)
 
-    def _choose(self, origin: Any) -> bool:
-        """Whether this is the same stack again. The gate axis and dataset chosen for one are not the next one's."""
-        again = origin == self._origin
-        if not again and self._origin is not None:
-            self.gate_axis, self.dataset = None, 0
-        self._origin = origin
-        return bool(again)
-
-    def use_layer(self, role: str, layer: Any | None) -> None:
-        if role == "stack":
-            if layer is not None:
-                self._open_layer(layer)
-            self.state.draft_changed.emit()
-            return
-        stack = self._stack
-        value: Any
-        if layer is None:
-            value = None
-        elif role == "mask":
-            if stack is None:
-                raise InputError("Choose a stack before its mask.")
-            value = layer_mask(layer, stack, self.session.layer_of(stack)[0], self.state.settings.bin_pixels)
-        elif role == "background" and layer.ndim == 2:
-            value = layer_array(layer)
-        else:
-            alike = stack is not None and layer.ndim == stack.ndim and STACK_KEY not in layer.metadata
-            value = self._as_stack(layer, self.gate_axis if alike else None)
-            value = value.data if role == "background" else value
-        self._use(role, value)
-        self.session.inputs[role] = layer
-        self.state.draft_changed.emit()
-
-    def _open_layer(self, layer: Any) -> None:
-        again = self._choose(layer)
-        stack = self._as_stack(layer, self.gate_axis)
-        self.session.inputs["stack"] = layer
-        project = layer.metadata.get(PROJECT_KEY)
-        self.state.open(stack, keep_settings=again, defaults=project if project and stack in project.stacks else None)
-
-    def _as_stack(self, layer: Any, gate_axis: int | None) -> Stack:
-        if stack := self.session.stack_of(layer, gate_axis):
-            return stack
-        stack = layer_stack(layer, gate_axis)
-        axis = 0 if stack is layer.metadata.get(STACK_KEY) else (stack.gate_axis or 0) % layer.ndim
-        self.session.remember(stack, layer, axis, self.viewer.layers)
-        if axis and stack.ndim > 3:
-            # napari lines layers up by their last axes, so the maps' time would follow the gate slider.
-            order = [axis, *(other for other in range(layer.ndim) if other != axis)]
-            layer.visible = False
-            self._show(
-                stack, name=f"{layer.name} (gates first)", scale=layer.scale[order], translate=layer.translate[order]
-            )
-            self.viewer.dims.set_point(range(self.viewer.dims.ndim - 2), [0] * (self.viewer.dims.ndim - 2))
-        return stack
-
-    def use_file(self, role: str, path: Path) -> None:
-        again = role == "stack" and self._choose(path)
-        gate_axis, dataset = self.gate_axis, self.dataset
-
-        def read() -> Any:
-            if role == "background":
-                return read_background(path, gate_axis)
-            if role in ("irf", "reference"):
-                return read_reference(path, gate_axis, dataset)
-            return read_stack(path, gate_axis=gate_axis, dataset=dataset)
-
-        def done(value: Any) -> None:
-            self.session.inputs[role] = None
-            if role in ("stack", "sample"):
-                value = self._shown(value)
-            self.state.open(value, keep_settings=again) if role == "stack" else self._use(role, value, path)
-
-        tasks.start(self.state, read, done)
-
-    def reread(self) -> None:
-        """After another gate axis or dataset was chosen."""
-        stack = self._stack
-        origin = self._origin if self._origin is not None else self.session.layer_of(stack)[0]
-        if isinstance(origin, Layer) and (known := origin.metadata.get(STACK_KEY)) and known.path:
-            origin = known.path
-        self._origin = origin
-        if origin is not None:
-            (self.use_file if isinstance(origin, Path) else self.use_layer)("stack", origin)
-
-    def use_region(self, setting: str, shapes: Any | None) -> None:
-        stack, companions = self._stack, self.state.draft.companions
-        if setting == "reference_region":
-            reference = companions.reference or companions.irf
-            stack = reference if self.session.layer_of(reference)[0] is not None else stack
-        polygons = None if shapes is None else shapes_polygons(shapes, self.session.layer_of(stack)[0])
-        self.session.inputs[setting] = shapes
-        self.state.change(**{setting: polygons})
+    def _adopt_together(self, project: Project) -> None:
+        """A sample of several stacks, once all their layers are there."""
+        layers = [layer for layer in self.viewer.layers if layer.metadata.get(PROJECT_KEY) is project]
+        if len(layers) == len(project.stacks):
+            for layer in layers:
+                self.session.remember(layer.metadata[STACK_KEY], layer, 0, self.viewer.layers)
+            self.session.inputs.clear()
+            self.state.open_project(project)
 
     def follow(self, layer: Any) -> None:
         """A layer that serves as an input has new data. Without shapes it counts as none, until it has some."""
         for role, source in list(self.session.inputs.items()):
             if source is layer and role != "sample":
-                use = self.use_region if role.endswith("_region") else self.use_layer
-                use(role, layer if len(layer.data) else None)
+                self.use_layer(role, layer if len(layer.data) else None)
                 self.session.inputs[role] = layer
 
+    def forget(self, layer: Any) -> None:
+        """A deleted mask or region must not go on acting unseen. Stacks stay in use, under their names."""
+        for role in ("mask", *REGIONS):
+            if layer is not None and self.session.inputs.get(role) is layer:
+                self.use_layer(role, None)
+                self.state.messages.tell(f"{layer.name} was deleted, so there is no {role.replace('_', ' ')} any more.")
+
+    # Choosing inputs
+
+    def use_layer(self, role: str, layer: Any | None) -> None:
+        """None empties the role."""
+        if role == "stack":
+            if layer is not None:
+                self._open_layer(layer, Choices())
+        else:
+            self._use(role, None if layer is None else self._value(role, layer))
+            self.session.inputs[role] = layer
+        self.state.draft_changed.emit()
+
+    def _value(self, role: str, layer: Any) -> Any:
+        stack = self.stack
+        if role in REGIONS:
+            reference = self.state.draft.companions.reference or self.state.draft.companions.irf
+            drawn_on = self.session.layer_of(reference)[0] if role == "reference_region" else None
+            return shapes_polygons(layer, self.session.layer_of(stack)[0] if drawn_on is None else drawn_on)
+        if role == "mask":
+            if stack is None:
+                raise InputError("There is no stack yet.", "Choose the stack before its mask.")
+            return layer_mask(layer, stack, self.session.layer_of(stack)[0], self.state.settings.bin_pixels)
+        if role == "background" and layer.ndim == 2:
+            return layer_array(layer)
+        alike = stack is not None and layer.ndim == stack.ndim and STACK_KEY not in layer.metadata
+        value = self.stacks.stack_of(layer, Choices(self.choices.gate_axis if alike else None))
+        return value.data if role == "background" else value
+
+    def _open_layer(self, layer: Any, choices: Choices) -> None:
+        again = layer is self.session.inputs.get("stack")
+        self._asked = ()
+        try:
+            stack = self.stacks.stack_of(layer, choices)
+        except InputError as error:
+            self._refused = (layer, choices) if error.cure.asks else None
+            raise
+        self._refused, self.session.inputs["stack"] = None, layer
+        project = layer.metadata.get(PROJECT_KEY)
+        self.state.open(stack, keep_settings=again, defaults=project if project and stack in project.stacks else None)
+
+    def use_file(self, role: str, path: Path) -> None:
+        """It is read in the background."""
+        if role == "stack":
+            self._open_file(path, Choices())
+            return
+        like = self.stack or self.choices
+
+        def read() -> Any:
+            if role in ("irf", "reference"):
+                return read_reference(path, role, like)
+            if role == "background":
+                return read_background(path, like)
+            return read_mask(path) if role == "mask" else read_chosen(path, self.choices)
+
+        def done(value: Any) -> None:
+            self.session.inputs[role] = None
+            self._use(role, self.stacks.shown(value) if role == "sample" else value, path)
+
+        tasks.start(self.state, read, done)
+
+    def _open_file(self, path: Path, choices: Choices) -> None:
+        def done(stack: Stack) -> None:
+            again = self.stack is not None and self.stack.path == stack.path
+            self._refused, self.session.inputs["stack"] = None, None
+            self.state.open(self.stacks.shown(stack), keep_settings=again)
+
+        def failed(error: Exception) -> None:
+            self.refused(path, error, choices)
+
+        tasks.start(self.state, lambda: read_chosen(path, choices), done, failed)
+
+    def refused(self, path: Path, error: Exception, choices: Choices | None = None) -> None:
+        """Say why a file did not open. If that is a question, the answer reads it again."""
+        self._asked = (*error.cure.asks, *error.cure.changes) if isinstance(error, InputError) else ()
+        self._refused = (path, choices or Choices()) if self._asked else None
+        self.state.messages.fail(error)
+        self.state.draft_changed.emit()
+
+    def _use(self, role: str, value: Any, path: Path | None = None) -> None:
+        stacks = self.state.draft.stacks
+        if role == "sample":
+            self.state.set_stacks(tuple(dict.fromkeys((*stacks, value))) if value else stacks[:1])
+        elif role in REGIONS:
+            self.state.change(**{role: value})
+        elif role == "background":
+            self.state.set_companions(background=value, background_path=path)
+        elif role == "mask":
+            self.state.set_companions(mask=value)
+        else:
+            self.state.set_companions(**{role: value, "calibration": None})
+
+    # Reading them in another way
+
+    def carry_out(self, cure: Cure) -> None:
+        """A cure may change settings, how the files are read, or both."""
+        reading = {name: value for name, value in cure.changes.items() if name in READING or name in OWN_READING}
+        self.state.change(**{name: value for name, value in cure.changes.items() if name not in reading})
+        if reading:
+            self.read_again(**reading)
+
+    def read_again(self, **reading: Any) -> None:
+        """With these keywords of `read_stack` changed, or those that choose a part of the IRF's or dye's file."""
+        for_stack = {name: value for name, value in reading.items() if name in READING}
+        choices, layer = replace(self.choices, **for_stack), self.session.inputs.get("stack")
+        if for_stack and self._refused is not None:
+            origin = self._refused[0]
+            (self._open_file if isinstance(origin, Path) else self._open_layer)(origin, choices)
+        elif for_stack and self.stack is not None and (self.stack.reopen is None or self._is_foreign(layer, for_stack)):
+            if layer is None:
+                raise InputError(f"{self.stack.name} comes from no file, so there is nothing else to read.")
+            self._open_layer(layer, choices)
+        elif self.stack is not None:
+            draft = self.state.draft
+            tasks.start(self.state, lambda: reread(draft, reading), self.state.take_inputs)
+
+    @staticmethod
+    def _is_foreign(layer: Any | None, reading: dict[str, Any]) -> bool:
+        """The gate axis of another reader's layer is counted in that layer, not in its file."""
+        return "gate_axis" in reading and layer is not None and STACK_KEY not in layer.metadata
+
+    # Saved analyses
+
     def open_analysis(self, path: Path) -> None:
-        stack = self._stack
+        """If its stack is gone, it is applied to the one that is open."""
+        stack = self.stack
 
         def read() -> Project:
             try:
@@ -173,41 +232,12 @@ class Sources:
             except MissingStack:
                 if stack is None:
                     raise
-                return replace(
-                    load_project(path, with_stacks=False),
-                    findings=(Finding(f"{path.name} is applied to {stack.name}."),),
-                )
+                applied = Finding(f"{path.name} is applied to {stack.name}.")
+                return replace(load_project(path, with_stacks=False), findings=(applied,))
 
         tasks.start(self.state, read, self.open_project)
 
     def open_project(self, project: Project) -> None:
         self.session.inputs.clear()
-        if project.stacks:
-            self._origin, self.gate_axis, self.dataset = None, project.stacks[0].gate_axis, project.stacks[0].dataset
-        self.state.open_project(replace(project, stacks=tuple(map(self._shown, project.stacks))))
-
-    def _shown(self, stack: Stack) -> Stack:
-        """The stack with a layer: the one that shows its file already, or a new one."""
-        for entry in self.session.shown:
-            facts = [(s.path, s.shape, s.dataset, s.timing, s.modified) for s in (entry.stack, stack)]
-            if stack.path and facts[0] == facts[1] and entry.layer in self.viewer.layers:
-                return entry.stack
-        self._show(stack)
-        return stack
-
-    def _show(self, stack: Stack, **changes: Any) -> None:
-        data, attributes, kind = stack_layer(stack)
-        layer = Layer.create(data, attributes | changes, kind)
-        self.session.remember(stack, layer, 0, self.viewer.layers)
-        self.viewer.add_layer(layer)
-
-    def _use(self, role: str, value: Any, path: Path | None = None) -> None:
-        stacks = self.state.draft.stacks
-        if role == "sample":
-            self.state.set_stacks(tuple(dict.fromkeys((*stacks, value))) if value else stacks[:1])
-        elif role == "background":
-            self.state.set_companions(background=value, background_path=path)
-        elif role == "mask":
-            self.state.set_companions(mask=value)
-        else:
-            self.state.set_companions(**{role: value, "calibration": None})
+        self._refused = None
+        self.state.open_project(replace(project, stacks=tuple(map(self.stacks.shown, project.stacks))))

@@ -1,1 +1,1 @@
-"""The tabs under the plot, and the windows that they open."""
+"""The tabs under the plot."""

@@ -4,16 +4,18 @@ from typing import Any
 
 from qtpy.QtWidgets import QComboBox
 
-from ...analysis.summary import describe_timing
 from ...calibration.calibration import METHODS
 from ...calibration.dyes import DYES
+from ...calibration.instrument_fit import WORDS
 from ...documents.calibration_file import load_calibration, save_calibration
 from .. import dialogs
 from ..forms import labelled
 from ..state import tasks
+from ..state.wording import OWN_READING
 from ..view import folded, row, text_label
-from .check_view import CheckView
+from ..windows.check_view import CheckView
 from .panel import Panel
+from .reading import Reading
 
 _KINDS = "Calibration (*.json)"
 
@@ -23,8 +25,10 @@ class CalibrationPanel(Panel):
         self.status, self.dyes = text_label(), QComboBox()
         self.dyes.addItems(["choose…", *(f"{name}: {lifetime:g} ns" for name, lifetime in DYES.items())])
         self.dyes.activated.connect(self._use_dye)
+        self._parts = Reading(self.sources, self.links, tuple(OWN_READING))
+        self.controls |= self._parts.controls
         self.check_view: CheckView | None = None
-        self.links.add(self.state.check_changed, self._render)
+        self.links.add(self.state.derived.check_changed, self._render)
         self._render()
         form = self.fields.form
         return [
@@ -34,6 +38,7 @@ class CalibrationPanel(Panel):
                     ("Dye", self.picker("reference"), "A dye of one known lifetime, recorded like the stack."),
                 ]
             ),
+            self._parts,
             form("reference_lifetime", "instrument"),
             row(
                 self.button("Check…", "See the model against the reference, with a verdict.", self._open_check),
@@ -55,28 +60,38 @@ class CalibrationPanel(Panel):
                         ),
                         (
                             "Reference region",
-                            self.picker("reference_region", None, "Shapes"),
+                            self.picker("reference_region"),
                             "Use only the IRF's or dye's pixels under these shapes.",
                         ),
                     ]
                 ),
-                form("per_pixel", "reference_smoothing", "target", "reference_step", "reference_first_gate"),
+                form(
+                    "per_pixel",
+                    "reference_smoothing",
+                    "target",
+                    "reference_step",
+                    "reference_width",
+                    "reference_first_gate",
+                ),
             ),
         ]
 
     def _render(self) -> None:
-        lines = []
-        for result in self.state.results[:1]:
-            saved = " from a saved calibration" * bool(result.inputs.calibration)
-            fitted = [
-                f"{name} {text}"
-                for name, text in describe_timing(result.calibration, result.origins).items()
-                if "±" in text
-            ]
-            values = ": " * bool(fitted) + ", ".join(fitted).replace(" (fitted)", "")
-            lines.append(f"Using {METHODS[result.calibration.method]}{saved}{values}.")
-            lines.append(self.state.check.verdict if self.state.check else "Checking…")
-        self.status.setText("\n".join(lines))
+        if not self.state.results:
+            self.status.clear()
+            return
+        result, check = self.state.results[0], self.state.derived.check
+        using = f"Using {METHODS[result.calibration.method]}"
+        if result.inputs.calibration:
+            using += " from a saved calibration"
+        fitted = [
+            f"{WORDS.get(name, name)} {getattr(result.geometry, name):.5g} ± {error:.2g} ns"
+            for name, error in result.uncertainties.items()
+            if error >= 0
+        ]
+        if fitted:
+            using += f": {', '.join(fitted)}"
+        self.status.setText(f"{using}.\n{check.verdict if check else 'Checking…'}")
 
     def _use_dye(self, place: int) -> None:
         if place:
@@ -89,10 +104,8 @@ class CalibrationPanel(Panel):
 
     def _open_check(self) -> None:
         tasks.finished_results(self.state)
-        self.check_view = self.check_view or CheckView(self, self.sources.viewer, self.state, self.links)
-        if not self.check_view.isVisible():
-            self.check_view.show_beside(self)
-        self.check_view.raise_()
+        self.check_view = self.check_view or CheckView(self, self.sources, self.links)
+        self.check_view.show_beside(self)
 
     def _save(self) -> None:
         calibration = tasks.finished_results(self.state)[0].calibration
@@ -100,7 +113,7 @@ class CalibrationPanel(Panel):
             tasks.start(
                 self.state,
                 lambda: save_calibration(path, calibration, True),
-                lambda _: self.state.tell(f"Saved {path}."),
+                lambda _: self.state.messages.tell(f"Saved {path}."),
             )
 
     def _load(self) -> None:

@@ -1,94 +1,93 @@
 """The Data tab: the stack, and what is done to its counts."""
 
+import math
 from typing import Any
 
-from magicgui.widgets import ComboBox, SpinBox
+from qtpy.QtCore import QSignalBlocker, Qt
+from qtpy.QtWidgets import QSlider
 
-from ..forms import labelled
+from ..forms import ignore_the_wheel, labelled
 from ..view import folded, text_label
 from .panel import Panel
+from .reading import Reading
+
+_NOTCHES = 4  # of the slider, on either side of its middle; they halve or double the strength
 
 
 class DataPanel(Panel):
     def parts(self) -> list[Any]:
-        self.axis = ComboBox(
-            choices=[("automatic", None), *((f"{n}" + " (first)" * (n == 0), n) for n in range(5)), ("last", -1)]
-        )
-        self.dataset = SpinBox(min=0, max=999)
-        self.dataset.native.setKeyboardTracking(False)
-        self.axis.native.activated.connect(self._reread)
-        self.dataset.changed.connect(self._reread)
+        self._parts = Reading(self.sources, self.links, ("channel", "dataset", "sum_frames"))
+        self._axis = Reading(self.sources, self.links, ("gate_axis",))
+        self.controls |= self._parts.controls | self._axis.controls
         self.summary = text_label()
-        self.links.add(self.state.draft_changed, self._render)
-        self._render()
-        form = self.fields.form
+        self.strength = QSlider(Qt.Orientation.Horizontal, minimum=-_NOTCHES, maximum=_NOTCHES, tracking=False)
+        self.strength.setPageStep(1)
+        self.strength.valueChanged.connect(self._slid)
+        ignore_the_wheel(self.strength)
+        about = "To the left keeps more detail, to the right removes more noise. The middle suits most images."
+        self._strength_row = labelled([("Detail ↔ less noise", self.strength, about)])
+        self._radius_row = self.fields.form("smoothing_radius")
+        self.links.add(self.state.draft_changed, self.refresh)
+        stack = self.picker("stack", lambda: self._names(0, 1))
         return [
+            labelled([("Stack", stack, "The gated stack: an open layer, a file or a folder.")]),
+            self._parts,
+            self.fields.form("threshold", "smoothing"),
+            self._strength_row,
+            self._radius_row,
+            self.summary,
+            folded("Gates and pixels", self._axis, self._gates_and_pixels()),
+            folded("Background and camera", *self._background_and_camera()),
+            folded("Several samples and slices", self._samples()),
+        ]
+
+    def _gates_and_pixels(self) -> Any:
+        return self.fields.form(
+            "keep_gates",
+            "skip_gates",
+            "reverse_gates",
+            "bin_gates",
+            "bin_pixels",
+            "upper_threshold",
+        )
+
+    def _background_and_camera(self) -> list[Any]:
+        file, region = self.picker("background"), self.picker("background_region")
+        return [
+            self.fields.form("flat_light", "subtract_flat_light", "camera_offset", "background", "background_gates"),
             labelled(
                 [
-                    (
-                        "Stack",
-                        self.picker("stack", lambda: self._names(0, 1)),
-                        "The gated stack: an open layer, a file or a folder.",
-                    ),
-                    ("Gate axis", self.axis, "Which axis of the layer or file counts the gates."),
+                    ("Background file", file, "A decay, image or stack recorded without the specimen, to subtract."),
+                    ("Background region", region, "Subtract the mean decay under the shapes of this layer."),
                 ]
             ),
-            form("keep_gates", "background", "threshold", "smoothing"),
-            self.summary,
-            folded(
-                "More corrections",
-                form("smoothing_radius", "camera_offset", "pileup", "saturation", "hot_pixels", "background_gates"),
-                labelled(
-                    [
-                        (
-                            "Background file",
-                            self.picker("background"),
-                            "An image or stack recorded without the specimen, to subtract.",
-                        ),
-                        (
-                            "Background region",
-                            self.picker("background_region", None, "Shapes"),
-                            "Subtract the mean decay under the shapes of this layer.",
-                        ),
-                    ]
-                ),
-                form("exposure", "reverse_gates", "bin_pixels", "bin_gates", "gain"),
-            ),
-            folded(
-                "Several samples and slices",
-                labelled(
-                    [
-                        (
-                            "Add a sample",
-                            self.picker("sample", lambda: self._names(1, None)),
-                            "More stacks for the same plot and selections; 'none' removes them.",
-                        ),
-                        (
-                            "Plot all slices",
-                            self.view_switch("all_slices"),
-                            "Plot every time point, z slice and channel, not only the one shown.",
-                        ),
-                        ("Dataset (from 0)", self.dataset, "Which dataset to read from a file that holds several."),
-                    ]
-                ),
-            ),
+            self.fields.form("pileup", "saturation", "hot_pixels", "exposure", "gain"),
         ]
+
+    def _samples(self) -> Any:
+        more, every = self.picker("sample", lambda: self._names(1, None)), self.view_switch("all_slices")
+        return labelled(
+            [
+                ("Add a sample", more, "More stacks for the same plot and selections; 'none' removes them."),
+                ("Plot all slices", every, "Plot every time point, z slice and channel, not only the one shown."),
+            ]
+        )
 
     def _names(self, start: int, stop: int | None) -> str | None:
         return ", ".join(stack.name for stack in self.state.draft.stacks[start:stop]) or None
 
-    def _reread(self, *_: Any) -> None:
-        self.sources.gate_axis, self.sources.dataset = self.axis.value, self.dataset.value
-        self.state.attempt(self.sources.reread)
+    def _slid(self, notch: int) -> None:
+        self.state.change(smoothing_radius=round(2 ** (notch / _NOTCHES), 2))
 
-    def _render(self) -> None:
-        with self.dataset.changed.blocked():
-            self.dataset.value = self.sources.dataset
-        if self.sources.gate_axis in self.axis.choices:
-            self.axis.value = self.sources.gate_axis
-        lines = [
-            f"{s.gates} gates of {' × '.join(map(str, s.shape[1:])) or 'one decay'}"
-            for s in self.state.draft.stacks[:1]
-        ]
-        lines += self.state.results[0].corrections if self.state.results else []
-        self.summary.setText("; ".join(lines) + "." * bool(lines))
+    def refresh(self) -> None:
+        settings = self.state.settings
+        self._strength_row.setVisible(settings.smoothing == "adaptive")
+        self._radius_row.setVisible(settings.smoothing not in ("adaptive", "none"))
+        with QSignalBlocker(self.strength):
+            self.strength.setValue(round(_NOTCHES * math.log2(settings.smoothing_radius)))
+        if (stack := self.sources.stack) is None:
+            self.summary.clear()
+            return
+        size = f"{stack.gates} gates of {' × '.join(map(str, stack.shape[1:])) or 'one decay'}"
+        corrections = self.state.results[0].corrections if self.state.results else []
+        self.summary.setText("; ".join([size, *corrections]) + ".")

@@ -20,7 +20,7 @@ class GeometryPanel(Panel):
         self.presets, self.case = QComboBox(), text_label()
         self.presets.activated.connect(lambda place: self.state.attempt(lambda: self._use_preset(place)))
         self._list_presets()
-        self.links.add(self.state.locus_changed, self._render)
+        self.links.add(self.state.derived.picture_changed, self._render)
         self._render()
         save = self.button(
             "Save…", "Keep this timing under a name, for files that do not state theirs.", self._save_preset
@@ -48,12 +48,12 @@ class GeometryPanel(Panel):
             ),
             folded(
                 "Frequency",
-                form("harmonic", "harmonics", "frequency", "frequency_basis", "gate_time"),
+                form("harmonic", "harmonics", "frequency", "frequency_basis", "gate_time", "standard_frequency"),
                 labelled(
                     [
                         (
                             "Reference loci",
-                            self.view_switch("table_one"),
+                            self.view_switch("reference_loci"),
                             "Overlay the continuous and discrete, gated and ungated loci, uncalibrated.",
                         )
                     ]
@@ -62,7 +62,7 @@ class GeometryPanel(Panel):
         ]
 
     def _render(self) -> None:
-        self.case.setText(CASES[self.state.locus.case()] if self.state.locus else "")
+        self.case.setText(CASES[self.state.results[0].locus.case()] if self.state.results else "")
 
     def _list_presets(self) -> None:
         self.presets.clear()

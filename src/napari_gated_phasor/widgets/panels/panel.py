@@ -1,12 +1,14 @@
 """What the tabs have in common."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from qtpy.QtWidgets import QCheckBox, QPushButton, QVBoxLayout, QWidget
 
+from ...recording.stack import Stack
 from ..forms import Fields
-from ..layers.sources import Sources
+from ..layers.sources import REGIONS, Sources
 from ..view import Subscriptions, button, page
 from .pickers import Picker
 
@@ -16,30 +18,42 @@ class Panel(QWidget):
         super().__init__()
         self.sources, self.fields, self.links, self.state = sources, fields, links, sources.state
         self.pickers: dict[str, Picker] = {}
+        self.controls: dict[str, QWidget] = {}  # by keyword, for those that have no plain field
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(page(*self.parts()))
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Show the state. Rows that come and go need their parent for that, or they open as windows."""
 
     def parts(self) -> list[Any]:
         """The panel's rows, from top to bottom."""
         raise NotImplementedError
 
     def button(self, text: str, tooltip: str, action: Callable[[], Any]) -> QPushButton:
+        """One whose refusals become messages."""
         return button(text, tooltip, lambda: self.state.attempt(action))
 
-    def picker(self, role: str, current: Callable[[], str | None] | None = None, *kinds: str) -> Picker:
-        def chosen() -> str | None:
-            draft = self.state.draft
-            value = getattr(draft.settings if "region" in role else draft.companions, role, None)
-            path = getattr(draft.companions, f"{role}_path", None)
-            return (
-                None if value is None else path.name if path else value.name if hasattr(value, "timing") else "as saved"
-            )
+    def picker(self, role: str, current: Callable[[], str | None] | None = None) -> Picker:
+        """For one of the roles of `Sources`. `current` names what is in use."""
+        picker = self.pickers[role] = Picker(self.sources, self.links, role, current or partial(self._in_use, role))
+        self.controls[role] = picker.box
+        return picker
 
-        self.pickers[role] = Picker(self.sources, self.links, role, current or chosen, kinds or ("Image",))
-        return self.pickers[role]
+    def _in_use(self, role: str) -> str | None:
+        draft = self.state.draft
+        value = getattr(draft.settings if role in REGIONS else draft.companions, role)
+        if value is None:
+            return None
+        if isinstance(value, Stack):
+            return value.name
+        if role == "background" and draft.companions.background_path:
+            return draft.companions.background_path.name
+        return "from a file"
 
     def view_switch(self, name: str) -> QCheckBox:
-        box = QCheckBox(checked=bool(self.state.view[name]), objectName=name)
+        """For a field of `View`."""
+        box = QCheckBox(checked=getattr(self.state.view, name), objectName=name)
         box.clicked.connect(lambda checked: self.state.set_view(**{name: checked}))
         return box

@@ -6,23 +6,16 @@ from typing import Any
 from qtpy.QtWidgets import QComboBox, QHBoxLayout, QSizePolicy, QWidget
 
 from .. import dialogs
-from ..layers.sources import Sources
+from ..layers.sources import REGIONS, Sources
 from ..view import Subscriptions, button
 
 
 class Picker(QWidget):
     """`current` names what is in use, or gives None."""
 
-    def __init__(
-        self,
-        sources: Sources,
-        links: Subscriptions,
-        role: str,
-        current: Callable[[], str | None],
-        kinds: tuple[str, ...] = ("Image",),
-    ) -> None:
+    def __init__(self, sources: Sources, links: Subscriptions, role: str, current: Callable[[], str | None]) -> None:
         super().__init__()
-        self._sources, self._role, self._current, self._kinds = sources, role, current, kinds
+        self._sources, self._role, self._current = sources, role, current
         self._layers: list[Any] = []
         self.box = QComboBox()
         self.box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -31,20 +24,27 @@ class Picker(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(3)
         layout.addWidget(self.box, 1)
-        if kinds == ("Image",):
-            self.file = button("File…", "Read it from a file.", lambda: self._browse(dialogs.open_file))
-            self.folder = button(
-                "Folder…", "Read it from a folder with one image per gate.", lambda: self._browse(dialogs.choose_folder)
-            )
-            layout.addWidget(self.file)
-            layout.addWidget(self.folder)
+        if role not in REGIONS:
+            layout.addWidget(button("File…", "Read it from a file.", lambda: self._browse(dialogs.open_file)))
+        if role not in (*REGIONS, "mask"):
+            tooltip = "Read it from a folder with one image per gate."
+            layout.addWidget(button("Folder…", tooltip, lambda: self._browse(dialogs.choose_folder)))
         events = sources.viewer.layers.events
         for signal in (events.inserted, events.removed, events.moved, events.renamed, sources.state.draft_changed):
             links.add(signal, self.render_choices)
         self.render_choices()
 
+    def _candidates(self) -> list[Any]:
+        if self._role in REGIONS:
+            return self._sources.layers("Shapes")
+        if self._role != "mask":
+            return self._sources.layers("Image")
+        # A segmenter's labels open as an image, unless they have 32 bits.
+        images = [each for each in self._sources.layers("Image") if each.ndim == 2 and each.dtype.kind in "bui"]
+        return [*self._sources.layers("Labels", "Shapes"), *images]
+
     def render_choices(self, *_: Any) -> None:
-        self._layers, current = self._sources.layers(*self._kinds), self._current()
+        self._layers, current = self._candidates(), self._current()
         self.box.clear()
         self.box.addItems(["none", *(layer.name for layer in self._layers)])
         if current is not None:
@@ -58,9 +58,8 @@ class Picker(QWidget):
 
     def _chosen(self, place: int) -> None:
         if place <= len(self._layers):
-            use = self._sources.use_region if self._role.endswith("_region") else self._sources.use_layer
             layer = self._layers[place - 1] if place else None
-            self._sources.state.attempt(lambda: use(self._role, layer))
+            self._sources.state.attempt(lambda: self._sources.use_layer(self._role, layer))
 
     def _browse(self, ask: Callable[..., Any]) -> None:
         if path := ask(self, "Open"):

@@ -1,4 +1,4 @@
-"""The Selection tab: the list of selections, clusters, clean-up and mixtures."""
+"""The Selection tab: the list of selections, clusters, masks and clean-up."""
 
 import re
 from dataclasses import replace
@@ -7,11 +7,10 @@ from typing import Any
 from magicgui.widgets import SpinBox
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QCheckBox, QLineEdit, QListWidget, QListWidgetItem
+from qtpy.QtWidgets import QLineEdit, QListWidget, QListWidgetItem
 
 from ...documents.quantities import parse_time
 from ...errors import InputError
-from ...recording.settings import EXTRA_MAPS
 from ...recording.shapes import Selection, appended
 from .. import dialogs
 from ..forms import labelled
@@ -27,7 +26,7 @@ class SelectionPanel(Panel):
         self.list = QListWidget(
             toolTip="Double-click to rename; untick to hide. Where selections overlap, the lower one wins."
         )
-        self.list.setFixedHeight(78)
+        self.list.setFixedHeight(62)
         self.list.setStyleSheet("QListWidget::item {padding: 0px; min-height: 18px}")
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._rendering = False
@@ -37,11 +36,7 @@ class SelectionPanel(Panel):
         self.band.returnPressed.connect(lambda: self.state.attempt(self._add_band))
         self.clusters = SpinBox(min=1, max=12, value=3)
         self.clusters.native.setToolTip("How many populations to look for.")
-        self.maps = {name: QCheckBox(objectName=name) for name in EXTRA_MAPS}
-        for box in self.maps.values():
-            box.clicked.connect(
-                lambda *_: self.state.change(maps=tuple(n for n, b in self.maps.items() if b.isChecked()))
-            )
+        self.controls["selections"] = self.list
         self.links.add(self.state.selections_changed, self._render)
         self.links.add(self.state.draft_changed, self._render)
         self._render()
@@ -81,7 +76,7 @@ class SelectionPanel(Panel):
                     [
                         (
                             "Mask",
-                            self.picker("mask", None, "Labels", "Shapes"),
+                            self.picker("mask"),
                             "Plot and label only these objects, and give each a table row.",
                         ),
                         (
@@ -92,16 +87,6 @@ class SelectionPanel(Panel):
                     ]
                 ),
                 form("min_size", "fill_holes", "split_objects"),
-            ),
-            folded("Components and FRET", form("components", "fractions", "fret_donor", "fret_free_donor")),
-            folded(
-                "Further maps",
-                labelled(
-                    [
-                        (title[0].upper() + title[1:], self.maps[name], f"Show and export the {title}, in {unit}.")
-                        for name, (title, unit) in EXTRA_MAPS.items()
-                    ]
-                ),
             ),
         ]
 
@@ -122,8 +107,6 @@ class SelectionPanel(Panel):
             item.setCheckState(Qt.CheckState.Checked if selection.visible else Qt.CheckState.Unchecked)
             if selection.label == self.state.active:
                 self.list.setCurrentRow(place)
-        for name, box in self.maps.items():
-            box.setChecked(name in self.state.settings.maps)
         self._rendering = False
 
     def _item_edited(self, item: QListWidgetItem) -> None:
@@ -140,10 +123,7 @@ class SelectionPanel(Panel):
             self.state.select(selections, active=selections[place].label)
 
     def _active(self) -> Selection:
-        for selection in self.state.settings.selections:
-            if selection.label == self.state.active:
-                return selection
-        raise InputError("No selection is chosen.", "Draw one on the plot, or click one in the list.")
+        return tasks.active_selection(self.state)
 
     def _recolour(self) -> None:
         selection = self._active()
@@ -152,7 +132,8 @@ class SelectionPanel(Panel):
 
     def _to_front(self) -> None:
         front = self._active()
-        self.state.select((*(s for s in self.state.settings.selections if s is not front), front))
+        others = (selection for selection in self.state.settings.selections if selection is not front)
+        self.state.select((*others, replace(front, share=0.0)))  # a cluster stops sharing by likelihood
 
     def _add_band(self) -> None:
         ends = re.split(r"\s*(?:to|[-–:;])\s*|\s+(?=\d)", self.band.text().strip())

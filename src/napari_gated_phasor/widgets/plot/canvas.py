@@ -12,6 +12,7 @@ from ..state.state import State
 from . import gestures
 
 _REACH = 8  # screen pixels
+_MOST_CLICKED = 3  # components: one phasor separates no more
 
 
 class Canvas(pg.ViewBox):
@@ -27,6 +28,7 @@ class Canvas(pg.ViewBox):
         self.corners: list[complex] = []  # of the polygon being drawn
 
     def place(self, scene_point: Any) -> complex:
+        """g + is."""
         at = self.mapSceneToView(scene_point)
         return complex(at.x(), at.y())
 
@@ -40,9 +42,9 @@ class Canvas(pg.ViewBox):
         return next((s for s in shown if locus and gestures.touches(s, at, locus, _REACH * self._pixel)), None)
 
     def _begin(self, at: complex, always_new: bool) -> None:
-        state, tool = self._state, str(self._state.view["tool"])
+        state, tool = self._state, self._state.view.tool
         self._gesture = self._label = None
-        if state.locus is None or state.picture is None:
+        if state.locus is None or state.derived.picture is None:
             return
         active = next((s for s in state.settings.selections if s.label == state.active and s.visible), None)
         if active and not always_new:
@@ -91,17 +93,18 @@ class Canvas(pg.ViewBox):
         if state.locus is None:
             return
         event.accept()
-        if state.view["tool"] == "polygon":
+        if state.view.tool == "polygon":
             near = [abs(at - corner) < _REACH * self._pixel for corner in self.corners]
             if event.button() != Qt.MouseButton.LeftButton or event.double() or (len(near) > 2 and near[0]):
                 self.finish_polygon(keep=True)
             else:
                 self.corners.append(at)
                 self.corners_changed.emit()
-        elif state.view["tool"] == "component":
+        elif state.view.tool == "component":
             lifetime = gestures.nearest_lifetime(state.locus, at)
             on_curve = abs(state.locus.at(lifetime) - at) < _REACH * self._pixel
-            earlier = state.settings.components if len(state.settings.components) < 3 else ()
+            full = len(state.settings.components) >= _MOST_CLICKED or state.settings.finds_components
+            earlier = () if full else state.settings.components
             state.attempt(lambda: state.change(components=(*earlier, lifetime if on_curve else point(at))))
         elif hit := self._under(at):
             state.select(state.settings.selections, active=hit.label)

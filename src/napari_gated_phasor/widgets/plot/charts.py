@@ -1,5 +1,6 @@
 """pyqtgraph plots in napari's colours, and the pieces that several of them share."""
 
+import html
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...analysis.design import gate_traces, sliding_signal, typical_lifetime
 from ...model.geometry import Geometry
 from ...model.locus import Locus
 
-BLUE, ORANGE = "#3d9bd6", "#e07b00"
+BLUE, ORANGE, FLAT = "#3d9bd6", "#e07b00", "#e0607e"
 
 
 class Colors(NamedTuple):
@@ -30,6 +31,7 @@ class Colors(NamedTuple):
 
 
 def colors_of(viewer: Any) -> Colors:
+    """Those of its theme."""
     theme = get_theme(viewer.theme)
     canvas = theme.canvas.as_hex()
     dark = QColor(canvas).lightness() < 128
@@ -39,6 +41,11 @@ def colors_of(viewer: Any) -> Colors:
 class _Dots(pg.ScatterPlotItem):
     def mouseClickEvent(self, event: Any) -> None:
         event.ignore()  # a click on a marker is a click on the plot beneath it
+
+
+class _KeyLine(pg.TextItem):
+    def keep_right(self, view: Any) -> None:
+        self.setX(view.width() - 6)
 
 
 class Chart(pg.PlotWidget):
@@ -52,6 +59,7 @@ class Chart(pg.PlotWidget):
         for side in self._titles:
             self.getAxis(side).enableAutoSIPrefix(False)
         self.setMinimumSize(120, 90)
+        self.key: list[Any] = []
 
     def apply_theme(self, colors: Colors) -> None:
         self.colors = colors
@@ -60,7 +68,16 @@ class Chart(pg.PlotWidget):
             axis = self.getAxis(side)
             axis.setPen(colors.faint)
             axis.setTextPen(colors.text)
-            axis.setLabel(title, color=colors.text)
+            axis.setLabel(html.escape(title), color=colors.text)
+
+    def set_titles(self, x: str, y: str) -> None:
+        self._titles = {"bottom": x, "left": y}
+        self.apply_theme(self.colors)
+
+    def wipe(self) -> None:
+        """Everything goes, the key too."""
+        self.caption([])
+        self.clear()
 
     def trace(self, z: np.ndarray, color: Any, width: float = 1.5, **pen: Any) -> Any:
         """A line through complex points."""
@@ -77,17 +94,18 @@ class Chart(pg.PlotWidget):
         self.addItem(item)
         return item
 
-    def caption(self, entries: list[tuple[str, Any]]) -> list[Any]:
-        """A key in the top left corner, each line in its curve's colour."""
-        items = []
+    def caption(self, entries: list[tuple[str, Any]], right: bool = False) -> None:
+        """The key, in a top corner, each line in its curve's colour. It replaces the earlier one."""
+        self.discard(self.key)
         for number, (text, color) in enumerate(entries):
-            item = pg.TextItem(text, color=color, anchor=(0, 0), fill=self.colors.veil)
+            item = _KeyLine(text, color=color, anchor=(int(right), 0), fill=self.colors.veil)
             item.textItem.document().setDocumentMargin(0)
             item.setParentItem(self.getViewBox())
-            item.setPos(6, 15 * number)
+            item.setPos(self.getViewBox().width() - 6 if right else 6, 15 * number)
             item.setZValue(50)
-            items.append(item)
-        return items
+            if right:
+                self.getViewBox().sigResized.connect(item.keep_right)
+            self.key.append(item)
 
     def discard(self, items: list[Any]) -> None:
         while items:
@@ -100,10 +118,13 @@ class Chart(pg.PlotWidget):
         return self.trace(scene.universal_semicircle(), self.colors.faint, 1, dash=[4, 4])
 
     def draw_locus(self, locus: Locus, color: Any, ticks: bool = True) -> list[Any]:
-        items = [self.trace(locus.at(locus.span()), color, 1.8)]
-        marks = locus.ticks() if ticks else []
+        """The SEPL, with lifetimes along it."""
+        return [self.trace(locus.at(locus.span()), color, 1.8), *self.draw_ticks(locus.ticks() if ticks else [], color)]
+
+    def draw_ticks(self, marks: list[tuple[float, complex, complex]], color: Any) -> list[Any]:
+        """`marks` are as `Locus.ticks` gives them."""
         points = np.array([point for _, point, _ in marks], complex)
-        items.append(self.dots(points.real, points.imag, color, 5))
+        items = [self.dots(points.real, points.imag, color, 5)]
         for lifetime, point, outward in marks:
             label = pg.TextItem(
                 scene.tick_text(lifetime),
@@ -116,6 +137,15 @@ class Chart(pg.PlotWidget):
             self.addItem(label, ignoreBounds=True)
             items.append(label)
         return items
+
+    def draw_flat_light(self, point: complex, curve: np.ndarray) -> list[Any]:
+        """Its own phasor, and the SEPL as it pulls it."""
+        label = pg.TextItem("flat light", color=FLAT, anchor=(-0.1, 0.5), fill=self.colors.veil)
+        label.textItem.document().setDocumentMargin(1)
+        label.setPos(point.real, point.imag)
+        self.addItem(label, ignoreBounds=True)
+        mark = self.dots(np.array([point.real]), np.array([point.imag]), FLAT, 9, "x")
+        return [self.trace(curve, FLAT, 1.2, dash=[2, 3]), mark, label]
 
     def show_bounds(self, bounds: tuple[float, ...]) -> None:
         self.setRange(xRange=bounds[:2], yRange=bounds[2:], padding=0)
@@ -142,6 +172,7 @@ class Chart(pg.PlotWidget):
 
 
 def phasor_chart(tooltip: str, **options: Any) -> Chart:
+    """g and s, to one scale."""
     chart = Chart("g", "s", tooltip, **options)
     chart.setAspectLocked(True)
     return chart

@@ -1,213 +1,227 @@
-"""The phasor plot."""
+"""The phasor plot, with its toolbar above and its readout below."""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from qtpy.QtCore import QEvent, QRectF, Qt, QTimer
-from qtpy.QtGui import QColor, QKeySequence
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtCore import QEvent, Qt, QTimer
+from qtpy.QtGui import QKeySequence
+from qtpy.QtWidgets import QDialog, QVBoxLayout, QWidget
 
 from ...analysis import scene
-from ...lifetimes.components import component_points
-from ...pixels.histogram import density, shades
 from ...recording.shapes import PALETTE
 from ..state.state import State
-from ..view import Subscriptions, text_label
-from . import gestures
+from ..state.wording import frequency_text
+from ..view import Subscriptions, row, text_label
 from .canvas import Canvas
 from .charts import ORANGE, Colors, phasor_chart
-from .toolbar import Toolbar
+from .clouds import Clouds
+from .outlines import Outlines
+from .switches import Switches
+from .toolbar import TOOLS, Toolbar
 
-_BIN = 2  # screen pixels
-_WELCOME = (
-    "Open a gated stack to begin: drop it on napari,\nchoose it under Data below,\nor try File > Open "
-    "Sample > Gated Phasor."
-)
-_HINT = "Drag to select. Wheel: zoom. Right-drag: pan."
+_WELCOME = "Drop a gated stack on napari,\nchoose one under Data below,\nor try File > Open Sample."
+_UNDER_POINTS = 0.3  # the opacity of the pixels, when objects are plotted over them
+_LARGE = 0.85  # of the screen
 
 
 class PhasorPlot(QWidget):
-    def __init__(self, state: State, links: Subscriptions) -> None:
+    """Several can show one state. Only the one in the dock `pops_out`."""
+
+    def __init__(self, state: State, links: Subscriptions, pops_out: bool = True) -> None:
         super().__init__()
-        self._state = state
+        self._state, self._derived = state, state.derived
         self.canvas = Canvas(state)
         self.chart = phasor_chart("", viewBox=self.canvas)
-        self.chart.setMinimumHeight(220)
-        self.toolbar = Toolbar(state, links, self.reset_zoom)
+        self.chart.setMinimumHeight(200)
+        self.toolbar = Toolbar(state, links, self.reset_zoom, self._pop_out if pops_out else None)
         self.readout = text_label()
         self.readout.setWordWrap(False)
-        self._image = pg.ImageItem(axisOrder="row-major")
-        self._image.setZValue(-10)
-        self.chart.addItem(self._image)
-        self._items: dict[str, list[Any]] = {name: [] for name in ("locus", "marks", "hover", "corners")}
-        self._outlines: list[Any] = []
-        self._grips = self.chart.dots(np.zeros(0), np.zeros(0), ORANGE, 8, "s")
-        self._grips.setZValue(6)
-        self._zoomed = False
+        self.switches = Switches(self.chart, state, links)
+        self.clouds, self._outlines = Clouds(self.chart), Outlines(self.chart, state)
+        self.waiting = pg.TextItem(anchor=(0.5, 0.5))
+        self.waiting.setPos(0.5, 0.16)
+        self.waiting.setZValue(60)
+        self.chart.addItem(self.waiting, ignoreBounds=True)
+        self.large: LargePlot | None = None
+        self._curves: list[Any] = []
+        self._marks: list[Any] = []
+        self._pointer: list[Any] = []
+        self._corners: list[Any] = []
+        self._zoomed, self._stage = False, ""
         self._rebin = QTimer(self, singleShot=True, interval=30)
-        self._rebin.timeout.connect(self._draw_density)
-        layout = QVBoxLayout(self)
+        self._rebin.timeout.connect(self._draw_clouds)
+        layout = QVBoxLayout(self, spacing=2)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(2)
         layout.addWidget(self.toolbar)
         layout.addWidget(self.chart, 1)
-        layout.addWidget(self.readout)
+        layout.addWidget(row(self.readout, self.switches.plot))
+        self._connect(links)
 
+    def _connect(self, links: Subscriptions) -> None:
         self.canvas.sigRangeChanged.connect(lambda *_: self._rebin.start())
         self.canvas.sigRangeChangedManually.connect(lambda *_: setattr(self, "_zoomed", True))
         self.canvas.sigResized.connect(lambda *_: self._fit())
         self.canvas.corners_changed.connect(self._draw_corners)
         self.chart.scene().sigMouseMoved.connect(self._read_out)
         self.chart.installEventFilter(self)
-        links.add(state.locus_changed, self._locus_changed)
-        links.add(state.picture_changed, self._picture_changed)
-        links.add(state.selections_changed, self._draw_shapes)
-        links.add(state.statistics_changed, self._draw_marks)
-        links.add(state.view_changed, self._view_changed)
-        links.add(state.hover_changed, self._draw_hover)
+        links.add(self._state.locus_changed, self._locus_changed)
+        links.add(self._state.selections_changed, self._outlines.draw)
+        links.add(self._state.view_changed, self._view_changed)
+        links.add(self._state.messages.changed, self._draw_waiting)
+        links.add(self._derived.picture_changed, self._picture_changed)
+        links.add(self._derived.statistics_changed, self._draw_marks)
+        links.add(self._derived.hover_changed, self._draw_pointer)
         links.on_close(self._rebin.stop)
+        links.on_close(lambda: self.large and self.large.close())
 
     def apply_theme(self, colors: Colors) -> None:
         self.chart.apply_theme(colors)
         self.toolbar.apply_theme(colors)
-        # Sparse bins stay visible on either background.
-        ramp = np.linspace(0.12, 1, 256) if colors.dark else np.linspace(0.95, 0, 256)
-        self._image.setLookupTable(pg.colormap.get("viridis").map(ramp, mode="byte"))
+        self.waiting.setColor(colors.text)
+        self.waiting.fill = pg.mkBrush(colors.background)
         self._locus_changed()
         self._picture_changed()
+        if self.large is not None:
+            self.large.plot.apply_theme(colors)
+
+    def show_stage(self, stage: str) -> None:
+        """What the work is at, for as long as there is nothing to plot."""
+        if stage != self._stage:
+            self._stage = stage
+            self._draw_waiting()
 
     def reset_zoom(self) -> None:
         self._zoomed = False
         self._fit()
 
-    def _fresh(self, group: str) -> list[Any]:
-        self.chart.discard(self._items[group])
-        return self._items[group]
+    def _pop_out(self) -> None:
+        if self.large is None:
+            self.large = LargePlot(self, self._state)
+            self.large.finished.connect(lambda *_: setattr(self, "large", None))
+            self.large.plot.apply_theme(self.chart.colors)
+        self.large.show()
+        self.large.raise_()
 
     def _fit(self) -> None:
-        locus, picture = self._state.locus, self._state.picture
+        locus, picture = self._state.locus, self._derived.picture
         if not self._zoomed:
             curves = [locus.at(locus.span(80))] if locus else []
-            curves += list(locus.table_one().values()) if locus and self._state.view["table_one"] else []
+            curves += self._reference_loci().values()
             self.chart.show_bounds(scene.plot_bounds(curves, picture.cloud if picture else None))
 
+    def _reference_loci(self) -> dict[str, np.ndarray]:
+        axes = self._state.axes
+        return axes.locus.table_one() if axes and not axes.standard and self._state.view.reference_loci else {}
+
     def _locus_changed(self) -> None:
-        locus, items, chart = self._state.locus, self._fresh("locus"), self.chart
-        items.append(chart.draw_semicircle())
+        locus, chart = self._state.locus, self.chart
+        chart.discard(self._curves)
+        self._curves.append(chart.draw_semicircle())
         if locus is None:
             self._zoomed = False
-            words = pg.TextItem(
-                "Waiting for the timing\nor for the analysis." if self._state.draft.stacks else _WELCOME,
-                chart.colors.text,
-                anchor=(0.5, 0.5),
-                fill=chart.colors.background,
-            )
-            words.setPos(0.5, 0.22)
-            chart.addItem(words, ignoreBounds=True)
-            items.append(words)
         else:
-            others = list(locus.table_one().items()) if self._state.view["table_one"] else []
-            items += [chart.trace(curve, color, 1) for (_, curve), color in zip(others, PALETTE, strict=False)]
-            key = [(name, color) for (name, _), color in zip(others, PALETTE, strict=False)]
-            items += chart.caption([(f"{locus.sampling.frequency:.5g} MHz", chart.colors.text), *key])
-            items += chart.draw_locus(locus, chart.colors.text)
-        self._draw_density()
+            others = zip(self._reference_loci().values(), PALETTE, strict=False)
+            self._curves += [chart.trace(curve, color, 1) for curve, color in others]
+            self._curves += chart.draw_locus(locus, chart.colors.text)
+        self._draw_key()
+        self._draw_waiting()
+        self._draw_clouds()
 
     def _picture_changed(self) -> None:
         self._fit()
-        self._draw_density()
-        self._draw_shapes()
+        self._draw_key()
+        self._draw_waiting()
+        self._draw_clouds()
+        self._outlines.draw()
         self._draw_marks()
-        self._draw_hover()
+        self._draw_pointer()
 
     def _view_changed(self) -> None:
         self.canvas.finish_polygon()
         self._locus_changed()
         self._fit()
         self._draw_marks()
+        self._draw_pointer()
 
-    def _draw_density(self) -> None:
-        state, picture = self._state, self._state.picture
-        # A cloud of other gates or another frequency is never shown under this curve.
-        matches = picture is not None and state.locus is not None and picture.sampling == state.locus.sampling
-        self._image.setVisible(matches)
-        if picture is None or not matches:
+    def _draw_waiting(self) -> None:
+        self.waiting.setVisible(self._derived.picture is None)
+        if self._derived.picture is not None:
             return
-        (left, right), (bottom, top) = self.canvas.viewRange()
-        shape = max(16, int(self.canvas.height() / _BIN)), max(16, int(self.canvas.width() / _BIN))
-        phasors = picture.cloud.phasors
-        if state.factor != picture.factor:
-            phasors = phasors * (state.factor / picture.factor)
-        self._image.setImage(
-            shades(density(phasors, picture.cloud.counts, (left, right, bottom, top), shape)), levels=(0, 1)
-        )
-        self._image.setRect(QRectF(left, bottom, right - left, top - bottom))
+        if self._stage:
+            text = f"{self._stage}…\nThe first time takes longest."
+        elif self._state.draft.stacks:
+            text = "Nothing to plot yet: see the message below."
+        else:
+            text = _WELCOME
+        self.waiting.setText(text)
 
-    def _draw_shapes(self, *_: Any) -> None:
-        """The items are reused: making them anew would take a third of a drag's time."""
-        state, locus = self._state, self._state.locus
-        shown = [s for s in state.settings.selections if s.visible] if locus else []
-        self._outlines += [self.chart.trace(np.zeros(0), ORANGE) for _ in range(len(shown) - len(self._outlines))]
-        for item in self._outlines[len(shown) :]:
-            item.clear()
-        self._grips.clear()
-        for selection, item in zip(shown, self._outlines, strict=False):
-            assert locus is not None
-            color, is_band = QColor(selection.color), selection.kind == "band"
-            color.setAlpha(150 if is_band else 255)
-            z = scene.band_curve(locus, selection.lifetimes) if is_band else selection.outline()
-            z = z if is_band else np.append(z, z[0])
-            item.setData(z.real, z.imag, pen=pg.mkPen(color, width=11 if is_band else 2))
-            item.setZValue(5)
-            if selection.label == state.active:
-                grips = gestures.handles(selection, locus)
-                self._grips.setData(grips.real, grips.imag, brush=selection.color)
+    def _draw_key(self) -> None:
+        axes, picture = self._state.axes, self._derived.picture
+        entries: list[tuple[str, Any]] = []
+        if axes is not None:
+            entries.append((frequency_text(axes, self._state.settings), self.chart.colors.text))
+            entries += zip(self._reference_loci(), PALETTE, strict=False)
+            if picture is not None and len(picture.samples) > 1:
+                entries += [(sample.name, sample.color) for sample in picture.samples]
+        self.chart.caption(entries)
+
+    def _draw_clouds(self) -> None:
+        axes, view, picture = self._state.axes, self._state.view, self._derived.picture
+        # A cloud of other gates or another frequency is never shown under this curve.
+        if picture is None or axes is None or (turn := picture.axes.turn_to(axes)) is None:
+            self.clouds.hide()
+            return
+        clouds, colors = [sample.cloud for sample in picture.samples], [sample.color for sample in picture.samples]
+        if turn != 1:
+            clouds = [cloud._replace(phasors=cloud.phasors * turn) for cloud in clouds]
+        self.clouds.draw(clouds, colors, view.contours, _UNDER_POINTS if view.object_points else 1)
 
     def _draw_marks(self) -> None:
-        state, items, chart = self._state, self._fresh("marks"), self.chart
-        if not state.results or state.locus is None:
+        chart, picture, statistics = self.chart, self._derived.picture, self._derived.statistics
+        chart.discard(self._marks)
+        if picture is None:
             return
-        if state.settings.components:
-            corners = component_points(state.settings.components, state.locus)
-            items.append(chart.trace(np.append(corners, corners[0]), ORANGE, 1.2))
-            items.append(chart.dots(corners.real, corners.imag, ORANGE, 10, "d"))
-        if state.settings.fret_donor:
-            items.append(chart.trace(scene.fret_trajectory(state.results[0]), PALETTE[3], 2))
-        points = (
-            [(r["g"], r["s"]) for r in state.statistics.rows if r["kind"] in ("mask", "object")]
-            if state.statistics
-            else []
-        )
-        shown = bool(state.view["object_points"] and points)
-        self._image.setOpacity(0.3 if shown else 1)
-        if shown:
-            g, s = np.array(points).T
-            items.append(chart.dots(g, s, ORANGE, 7))
+        if (corners := picture.components).size:
+            self._marks.append(chart.trace(np.append(corners, corners[0]), ORANGE, 1.2))
+            self._marks.append(chart.dots(corners.real, corners.imag, ORANGE, 10, "d"))
+        if picture.flat and not self._state.settings.subtract_flat_light:
+            self._marks += chart.draw_flat_light(*picture.flat)
+        if picture.fret.size:
+            self._marks.append(chart.trace(picture.fret, PALETTE[3], 2))
+        if statistics and self._state.view.object_points:
+            for points, sample in zip(statistics.objects, picture.samples, strict=False):
+                color = sample.color if len(picture.samples) > 1 else ORANGE
+                self._marks.append(chart.dots(points.real, points.imag, color, 7))
 
-    def _draw_hover(self) -> None:
-        pixel, items = self._state.hover, self._fresh("hover")
-        self.readout.setText(_HINT if self._state.picture else "")
+    def _draw_pointer(self) -> None:
+        pixel = self._derived.hover
+        self.chart.discard(self._pointer)
+        self.readout.setText(TOOLS[self._state.view.tool].hint if self._derived.picture else "")
         if pixel is not None and np.isfinite(pixel.phasor):
-            items.append(
-                self.chart.dots(np.array([pixel.phasor.real]), np.array([pixel.phasor.imag]), "#ff4060", 13, "+")
-            )
+            at = np.array([pixel.phasor])
+            self._pointer.append(self.chart.dots(at.real, at.imag, "#ff4060", 13, "+"))
             self.readout.setText("Pixel:  " + _coordinates(pixel.phasor, pixel.lifetime, pixel.lifetime_sd))
 
     def _draw_corners(self) -> None:
-        corners, items = np.array(self.canvas.corners, complex), self._fresh("corners")
+        corners, color = np.array(self.canvas.corners, complex), self.chart.colors.text
+        self.chart.discard(self._corners)
         if corners.size:
-            color = self.chart.colors.text
-            items += [self.chart.trace(corners, color), self.chart.dots(corners.real, corners.imag, color, 6, "s")]
+            self._corners += [
+                self.chart.trace(corners, color),
+                self.chart.dots(corners.real, corners.imag, color, 6, "s"),
+            ]
 
     def _read_out(self, scene_point: Any) -> None:
-        if self._state.results and self._state.picture and "picture" not in self._state.jobs.current:
+        if self._state.results and self._derived.picture and "picture" not in self._state.jobs.current:
             at = self.canvas.place(scene_point)
             self.readout.setText(_coordinates(at, self._state.results[0].lifetime_at(at)))
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
         """These keys are the plot's while it has the focus: napari would delete a layer."""
+        if event.type() == QEvent.Type.Leave:
+            self._draw_pointer()
         if event.type() not in (QEvent.Type.KeyPress, QEvent.Type.ShortcutOverride):
             return False
         state = self._state
@@ -225,6 +239,27 @@ class PhasorPlot(QWidget):
         return True
 
 
+class LargePlot(QDialog):
+    """The same plot in a window of its own. Selections can be drawn in either."""
+
+    def __init__(self, parent: QWidget, state: State) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Phasor plot")
+        self.setWindowFlag(Qt.WindowType.WindowMaximizeButtonHint)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        links = Subscriptions()
+        self.finished.connect(lambda *_: links.close())
+        self.plot = PhasorPlot(state, links, pops_out=False)
+        QVBoxLayout(self).addWidget(self.plot)
+        height = round(_LARGE * parent.screen().availableGeometry().height())
+        self.resize(round(1.4 * height), height)
+
+
 def _coordinates(at: complex, lifetime: float, sd: float = np.nan) -> str:
-    value = "–" if np.isnan(lifetime) else f"{lifetime:.3g}{f' ± {sd:.2g}' * bool(sd >= 0)} ns"
+    if np.isnan(lifetime):
+        value = "–"
+    elif sd >= 0:
+        value = f"{lifetime:.3g} ± {sd:.2g} ns"
+    else:
+        value = f"{lifetime:.3g} ns"
     return f"g {at.real:.3f}   s {at.imag:.3f}   τ {value}"

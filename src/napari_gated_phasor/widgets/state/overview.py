@@ -8,109 +8,218 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...analysis import scene
-from ...analysis.diagnosis import diagnose
+from ...analysis.comparison import Comparison, Field, compare, condition_colors
+from ...analysis.mixtures import share_components
 from ...analysis.plane import map_titles
 from ...analysis.result import Result
-from ...findings import Finding
-from ...model.sampling import Sampling
+from ...exports.portrait import NamedCloud, Sepl
+from ...lifetimes.mixtures.two_lifetimes import ComponentFit
+from ...model.locus import Locus
 from ...pixels.histogram import density
 from ...pixels.work import report
-from ...recording.cache import Cache
+from ...recording.cache import Cache, Identity
+from ...recording.settings import EXTRA_MAPS
 from ...recording.shapes import Selection
 from ...recording.stack import Index
+from ...segmentation.regions import Row
 from ...segmentation.selections import paint
 
-_MAP_SETTINGS = ("maps", "components", "fractions", "fret_donor", "fret_free_donor")
+_MIXTURE_SETTINGS = ("components", "fractions", "fret_donor", "fret_free_donor")
 _MAX_TABLE_PLANES = 200
 _BINS = 120
+_VISIBLE_FLAT = 0.01  # share of the counts; less moves a cloud by about two screen pixels
+_DOTS = 2500  # of a sample's cloud, where it is drawn as dots
+_HISTOGRAM_MARGIN = 0.3  # of the colour scale, on either side of it
+
+
+class MapImage(NamedTuple):
+    data: Any
+    limits: tuple[float, float]  # of its colours
+
+
+class Axes(NamedTuple):
+    """What a point of the plot means."""
+
+    locus: Locus  # the curve of single exponentials
+    factor: complex  # on raw phasors
+    standard: bool
+
+    @classmethod
+    def of(cls, result: Result) -> "Axes":
+        standard = result.settings.plot == "standard"
+        return cls(result.plot_locus, 1 if standard else result.factor, standard)
+
+    def turn_to(self, other: "Axes") -> complex | None:
+        """What takes phasors from these axes to the other; None for other gates or another frequency."""
+        same = (self.locus.sampling, self.standard) == (other.locus.sampling, other.standard)
+        return other.factor / self.factor if same else None
+
+
+class FlatPull(NamedTuple):
+    """Flat light pulls every pixel straight towards its own phasor."""
+
+    point: complex
+    curve: np.ndarray  # where the single exponentials of a typical pixel then lie
+
+
+class Sample(NamedTuple):
+    name: str
+    color: str
+    cloud: scene.Cloud
+    maps: dict[str, MapImage]
 
 
 @dataclass(frozen=True, eq=False)
 class Picture:
     """What depends on the maps alone."""
 
-    cloud: scene.Cloud
-    sampling: Sampling
-    factor: complex
-    limits: tuple[float, float]  # of the lifetimes
-    maps: tuple[dict[str, tuple[Any, tuple[float, float]]], ...]  # per sample: name → array and colour limits
+    axes: Axes
+    samples: tuple[Sample, ...]
+    cloud: scene.Cloud  # of all together
+    components: np.ndarray  # the corners of their chord or polygon
+    fret: np.ndarray  # the trajectory
+    flat: FlatPull | None  # None if there is too little flat light to see
+    shared_fit: ComponentFit | None  # where the components were found from several samples
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """Of the lifetimes, in ns, as the data suggest them."""
+        return self.samples[0].maps["lifetime"].limits
+
+    def named_clouds(self) -> list[NamedCloud]:
+        """Some phasors of each sample, drawn by their photons."""
+        sepl, named = Sepl.along(self.axes.locus), []
+        for name, color, cloud, _ in self.samples:
+            light = np.cumsum(np.maximum(cloud.counts, 0), dtype=float)
+            chosen = np.searchsorted(light, np.outer(light[-1:], np.arange(_DOTS) / _DOTS).ravel())
+            named.append(NamedCloud(name, color, cloud.phasors[chosen], sepl))
+        return named
 
 
 @dataclass(frozen=True, eq=False)
 class Statistics:
     """What depends on the selections too."""
 
-    rows: list[dict[str, Any]]
+    rows: list[Row]
+    comparisons: list[Comparison]  # none for one sample
+    objects: list[np.ndarray]  # per sample: the phasors of its objects' summed decays
     cleaned: tuple[Any, ...]  # per sample; None without clean-up
     bins: np.ndarray
     histograms: dict[int, np.ndarray]  # of lifetimes by label; 0 stands for all pixels
 
 
-def picture(results: Sequence[Result], indices: Sequence[Index] | None, caches: Sequence[Cache]) -> Picture:
-    first, points = results[0], scene.cloud(results, indices)
-    _compile_what_the_gui_thread_calls(first, points)
-    maps = tuple(
-        {
-            name: cache.get(("layer", name), _map_key(result, name), partial(_shown, result, name))
-            for name in _layers(result)
-        }
-        for result, cache in zip(results, caches, strict=True)
-    )
-    limits = np.array([each["lifetime"][1] for each in maps])
-    shared = float(limits[:, 0].min()), float(limits[:, 1].max())
-    return Picture(points, first.sampling, first.factor, shared, maps)
+def picture(results: Sequence[Result], indices: Sequence[Index] | None, cache: Cache) -> Picture:
+    """Of one plane per sample, or of all. `cache` serves only results with the same maps."""
+    results = share_components(results)
+    maps = [
+        {name: cache.get((n, name), _map_key(result, name), partial(_image, result, name)) for name in _layers(result)}
+        for n, result in enumerate(results)
+    ]
+    # Samples are compared by colour, so each map has one scale for all.
+    for name in maps[0]:
+        lows, highs = zip(*(each[name].limits for each in maps), strict=True)
+        for each in maps:
+            each[name] = each[name]._replace(limits=(min(lows), max(highs)))
+    first, names = results[0], sample_names(results)
+    clouds, cloud = cache.get("clouds", (indices, Identity(first.mask)), partial(_clouds, results, indices))
+    samples = tuple(map(Sample, names, condition_colors(names).values(), clouds, maps))
+    marks = first.component_points, first.fret_trajectory, cache.get("flat", None, partial(_flat_pull, first))
+    return Picture(Axes.of(first), samples, cloud, *marks, first.shared_fit)
+
+
+def _flat_pull(result: Result) -> FlatPull | None:
+    if result.settings.plot == "standard":  # which is free of it
+        return None
+    maps, sampling = result.typical_plane().maps, result.sampling
+    usable = np.isfinite(maps.phasor) & (maps.intensity > 0)
+    if not usable.any():
+        return None
+    shares = np.broadcast_to(maps.flat, usable.shape)[usable] * len(sampling.gates) / maps.intensity[usable]
+    share = np.mean(scene.weighted_range(shares, scene.prominence(maps.phasor, maps.intensity)[usable], 0.5))
+    if abs(share) < _VISIBLE_FLAT:
+        return None
+    point = complex(sampling.flat_point[0] * result.factor)
+    return FlatPull(point, (1 - share) * result.locus.at(result.locus.span(80)) + share * point)
+
+
+def sample_names(results: Sequence[Result]) -> list[str]:
+    """Files of one name, such as fov1.tif of two conditions, are told apart by their folders."""
+    stacks = [result.stack for result in results]
+    names = [stack.name for stack in stacks]
+    if len(set(names)) < len(names):
+        names = [f"{stack.path.parent.name}/{stack.name}" if stack.path else stack.name for stack in stacks]
+    return [f"{name} ({n + 1})" if names.count(name) > 1 else name for n, name in enumerate(names)]
+
+
+def _clouds(results: Sequence[Result], indices: Sequence[Index] | None) -> tuple[list[scene.Cloud], scene.Cloud]:
+    clouds = scene.clouds(results, indices)
+    return clouds, scene.joined(clouds)
 
 
 def _layers(result: Result) -> list[str]:
     return list(dict.fromkeys(["intensity", *map_titles(result.settings)]))
 
 
-def _map_key(result: Result, name: str) -> tuple:
-    return result.mapper, result.settings.pick(*_MAP_SETTINGS) if name.startswith("fr") else None
+def _map_key(result: Result, name: str) -> tuple | None:
+    """What a map depends on, besides the analysis."""
+    if name in ("intensity", "lifetime", "lifetime_sd", *EXTRA_MAPS):
+        return None
+    return result.settings.pick(*_MIXTURE_SETTINGS), Identity(result.mask)
 
 
-def _shown(result: Result, name: str) -> tuple[Any, tuple[float, float]]:
+def _image(result: Result, name: str) -> MapImage:
     report("Making maps")
     plane = result.typical_plane()
     if name == "intensity":
-        return result.map(name), (0.0, scene.white_level(plane.maps.intensity))
+        return MapImage(result.map(name), (0.0, scene.white_level(plane.maps.intensity)))
     weights = scene.prominence(plane.maps.phasor, plane.maps.intensity)
-    return result.map(name), scene.weighted_range(plane.map(name), weights)
+    return MapImage(result.map(name), scene.weighted_range(plane.map(name), weights))
 
 
-def _compile_what_the_gui_thread_calls(result: Result, points: scene.Cloud) -> None:
-    maps = result.typical_plane().maps
-    shapes = [Selection(kind, radii=(1, 1)) for kind in ("circle", "rectangle")]
-    paint(shapes, maps.phasor[:1], maps.lifetime[:1])
-    density(points.phasors[:1], points.counts[:1], (0, 1, 0, 1), (1, 1))
+def compile_what_the_gui_thread_calls(result: Result) -> None:
+    """A kernel's first call takes up to seconds."""
+    phasors, counts = np.zeros(1, np.complex64), np.ones(1, np.float32)
+    paint([Selection(kind, radii=(1, 1)) for kind in ("circle", "rectangle")], phasors, counts)
+    density(phasors, counts, (0, 1, 0, 1), (1, 1))
     result.lifetime_at(0.5j)
 
 
 def statistics(results: Sequence[Result], indices: Sequence[Index], everything: bool, shown: Picture) -> Statistics:
-    rows: list[dict[str, Any]] = []
-    cleaned: list[Any] = []
-    for result, index in zip(results, indices, strict=True):
-        every = list(result.stack.indices())
-        for each in every if everything and result.keeps_all and len(every) <= _MAX_TABLE_PLANES else [index]:
-            report("Measuring")
-            rows += result.plane(each).rows()
-        if not (result.settings.cleans_labels and result.settings.selections):
-            cleaned.append(None)
-        elif result.settings.split_objects:
-            cleaned.append(result.assemble(lambda plane: plane.objects, np.uint32))
-        else:
-            cleaned.append(result.assemble(lambda plane: plane.cleaned, np.uint8))
+    """The table of the planes shown, or with `everything` of all, if they are few and in memory."""
+    tables = [_rows(result, index, everything) for result, index in zip(results, indices, strict=True)]
+    objects = [
+        np.array([complex(row["g"], row["s"]) for row in rows if row["kind"] in ("mask", "object")], complex)
+        for rows in tables
+    ]
     selections, points, (low, high) = results[0].settings.selections, shown.cloud, shown.limits
-    limits = max(low - 0.3 * (high - low), 0), high + 0.3 * (high - low)
+    limits = max(low - _HISTOGRAM_MARGIN * (high - low), 0), high + _HISTOGRAM_MARGIN * (high - low)
     labels = paint(selections, points.phasors, points.lifetimes)
     groups = {0: points.lifetimes} | {s.label: points.lifetimes[labels == s.label] for s in selections if s.visible}
     histograms = {label: np.histogram(values, _BINS, limits)[0] for label, values in groups.items()}
-    return Statistics(rows, tuple(cleaned), np.linspace(*limits, _BINS + 1), histograms)
+    names = sample_names(results)
+    rows = [row | {"sample": name} for name, table in zip(names, tables, strict=True) for row in table]
+    comparisons = compare(list(map(Field.of, results, names, tables))) if len(results) > 1 else []
+    bins = np.linspace(*limits, _BINS + 1)
+    return Statistics(rows, comparisons, objects, tuple(map(_cleaned, results)), bins, histograms)
 
 
-def hints(result: Result) -> list[Finding]:
-    """The findings, the most useful first."""
-    return diagnose(result)
+def _rows(result: Result, shown: Index, everything: bool) -> list[Row]:
+    indices = list(result.stack.indices())
+    if not (everything and result.keeps_all and len(indices) <= _MAX_TABLE_PLANES):
+        indices = [shown]
+    rows = []
+    for index in indices:
+        report("Measuring")
+        rows += result.plane(index).rows()
+    return rows
+
+
+def _cleaned(result: Result) -> Any:
+    if not (result.settings.cleans_labels and result.settings.selections):
+        return None
+    if result.settings.split_objects:
+        return result.assemble(lambda plane: plane.objects, np.uint32)
+    return result.assemble(lambda plane: plane.cleaned, np.uint8)
 
 
 class Pixel(NamedTuple):
@@ -123,8 +232,13 @@ class Pixel(NamedTuple):
 
 
 def pixel(result: Result, index: Index, y: int, x: int) -> Pixel:
-    maps, locus = result.plane(index).maps, result.locus
+    """One pixel of the maps with its decay: gate starts in ns, counts, and the single exponential it reads as."""
+    plane, locus = result.plane(index), result.locus
+    maps = plane.maps
     counts = result.pixel_decay(index, y, x)
     lifetime, starts = float(maps.lifetime[y, x]), locus.sampling.starts(locus.geometry)
-    model = counts.sum() * locus.fractions(lifetime) if np.isfinite(lifetime) else np.full(counts.size, np.nan)
-    return Pixel(complex(maps.phasor[y, x]), lifetime, float(maps.reading.sd[y, x]), starts, counts, model)
+    model = np.full(counts.size, np.nan)
+    if np.isfinite(lifetime):
+        flat = np.broadcast_to(maps.flat, result.image_shape)[y, x]
+        model = flat + (counts.sum() - flat * counts.size) * locus.fractions(lifetime)
+    return Pixel(complex(plane.phasor[y, x]), lifetime, float(maps.reading.sd[y, x]), starts, counts, model)

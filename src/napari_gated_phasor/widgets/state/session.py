@@ -4,6 +4,7 @@ import weakref
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ...recording.choices import Choices
 from ...recording.stack import Stack
 from .state import State
 
@@ -15,22 +16,30 @@ class Shown(NamedTuple):
     gate_axis: int  # in the layer
 
 
+class Output(NamedTuple):
+    """Names a layer that we made."""
+
+    sample: int
+    name: str  # of a map, or "labels", "cleaned" or "names"
+
+
 @dataclass
 class Session:
     state: State = field(default_factory=State)
     inputs: dict[str, Any] = field(default_factory=dict)  # role → the layer it came from
     shown: list[Shown] = field(default_factory=list)  # newest first
-    outputs: dict[tuple[int, str], Any] = field(default_factory=dict)  # sample and name → our layer
+    outputs: dict[Output, Any] = field(default_factory=dict)
+    moved: dict[Any, Any] = field(default_factory=dict)  # an added sample's layer → where it was before
 
     def layer_of(self, stack: Stack | None) -> tuple[Any, int]:
         """The layer that shows a stack, or None, and the gate axis there."""
         found = (entry for entry in self.shown if stack is not None and entry.stack.data is stack.data)
         return next(((entry.layer, entry.gate_axis) for entry in found), (None, 0))
 
-    def stack_of(self, layer: Any, gate_axis: int | None) -> Stack | None:
+    def stack_of(self, layer: Any, choices: Choices) -> Stack | None:
         """The same Stack as before while the layer is unchanged, so that its analysis is found again."""
         for entry in self.shown:
-            if entry.layer is layer and entry.data is layer.data and gate_axis in (None, entry.gate_axis):
+            if entry.layer is layer and entry.data is layer.data and choices in (Choices(), entry.stack.choices):
                 return entry.stack
         return None
 
@@ -44,4 +53,7 @@ _sessions: weakref.WeakKeyDictionary[Any, Session] = weakref.WeakKeyDictionary()
 
 
 def session_of(viewer: Any) -> Session:
-    return _sessions.setdefault(viewer, Session())
+    """One for each viewer."""
+    if viewer not in _sessions:
+        _sessions[viewer] = Session()
+    return _sessions[viewer]

@@ -1,0 +1,69 @@
+"""The Mixtures tab: components, FRET and further maps."""
+
+from typing import Any
+
+from qtpy.QtWidgets import QCheckBox, QComboBox
+
+from ...recording.settings import EXTRA_MAPS
+from ..forms import labelled
+from ..state import tasks
+from ..state.wording import fit_text
+from ..view import folded, row, text_label
+from ..windows.fit_view import FitView
+from .panel import Panel
+
+_EVERYWHERE, _FIRST, _SELECTION = "in all samples", "in the first sample", "in the chosen selection"
+
+
+class MixturesPanel(Panel):
+    def parts(self) -> list[Any]:
+        self.fit_view: FitView | None = None
+        self.summary = text_label()
+        self.where = QComboBox(toolTip="Whose pixels the two lifetimes are found from. A mask limits them further.")
+        self.where.addItems([_EVERYWHERE, _FIRST, _SELECTION])
+        self.maps = {name: QCheckBox(objectName=name) for name in EXTRA_MAPS}
+        for box in self.maps.values():
+            box.clicked.connect(self._choose_maps)
+        self.controls["maps"] = next(iter(self.maps.values()))
+        self.links.add(self.state.draft_changed, self.refresh)
+        self.links.add(self.state.derived.fit_changed, self.refresh)
+        switches = [
+            (title[0].upper() + title[1:], self.maps[name], f"Show and export the {title}, in {unit}.")
+            for name, (title, unit) in EXTRA_MAPS.items()
+        ]
+        return [
+            row(
+                self.button("Find two lifetimes", "Fit the two lifetimes that the pixels are mixed from.", self._find),
+                self.where,
+                self.button("Fit…", "See the summed decay, its fit and the residuals.", self._open_fit),
+            ),
+            self.fields.form("components", "fractions"),
+            self.summary,
+            folded("FRET", self.fields.form("fret_donor", "fret_free_donor")),
+            folded("Further maps", labelled(switches)),
+        ]
+
+    def _find(self) -> None:
+        results, state, where = tasks.finished_results(self.state), self.state, self.where.currentText()
+        if where == _SELECTION:
+            tasks.find_lifetimes(state, results, tasks.active_selection(state).label)
+        elif where == _FIRST and len(results) > 1:
+            tasks.find_lifetimes(state, results[:1], None)
+        elif not state.settings.finds_components:
+            state.change(components="auto")
+
+    def _open_fit(self) -> None:
+        self.fit_view = self.fit_view or FitView(self, self.sources.viewer, self.state, self.links)
+        self.fit_view.show_beside(self)
+
+    def _choose_maps(self, *_: Any) -> None:
+        self.state.change(maps=tuple(name for name, box in self.maps.items() if box.isChecked()))
+
+    def refresh(self) -> None:
+        for name, box in self.maps.items():
+            box.setChecked(name in self.state.settings.maps)
+        self.where.setItemText(0, _EVERYWHERE if len(self.state.draft.stacks) > 1 else "in the image")
+        self.where.view().setRowHidden(1, len(self.state.draft.stacks) < 2)
+        fit = self.state.derived.fit
+        self.summary.setText(fit_text(fit) if fit else "")
+        self.summary.setVisible(fit is not None)

@@ -1,0 +1,39 @@
+"""The two settings that are changed at the plot itself: which plot, and whether flat light is taken out of it."""
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QCheckBox, QComboBox, QGridLayout, QSizePolicy
+
+from ...documents.options import OPTIONS
+from ..forms import ignore_the_wheel
+from ..state.state import State
+from ..view import Subscriptions
+from .charts import Chart
+
+_PLOTS = {"recorded": "as recorded", "standard": "standard"}
+
+
+class Switches:
+    def __init__(self, chart: Chart, state: State, links: Subscriptions) -> None:
+        self._state = state
+        self.plot = QComboBox(toolTip=OPTIONS["plot"].help)
+        self.plot.addItems(list(_PLOTS.values()))
+        self.plot.activated.connect(lambda place: state.attempt(lambda: state.change(plot=list(_PLOTS)[place])))
+        self.plot.setStyleSheet("QComboBox {padding: 1px 4px}")
+        self.plot.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+        ignore_the_wheel(self.plot)
+        about = "Flat light, such as dark counts, pulls the clouds from the SEPL onto the dotted curve. "
+        self.flat = QCheckBox("subtract flat light", toolTip=about + OPTIONS["subtract_flat_light"].help)
+        self.flat.setStyleSheet("QCheckBox {background: transparent}")
+        self.flat.clicked.connect(lambda checked: state.change(subtract_flat_light=checked))
+        corner = QGridLayout(chart)
+        corner.setContentsMargins(4, 2, 6, 2)
+        corner.addWidget(self.flat, 0, 0, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignBottom)
+        links.add(state.draft_changed, self._render)
+        links.add(state.derived.picture_changed, self._render)
+        self._render()
+
+    def _render(self) -> None:
+        settings, picture = self._state.settings, self._state.derived.picture
+        self.plot.setCurrentText(_PLOTS[settings.plot])
+        self.flat.setChecked(settings.subtract_flat_light)
+        self.flat.setVisible(picture is not None and picture.flat is not None)

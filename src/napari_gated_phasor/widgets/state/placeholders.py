@@ -1,0 +1,48 @@
+"""What empty fields show: the value that holds instead, and where it comes from."""
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from ...errors import InputError
+from ...recording.timing import known_timing
+from .state import State
+
+_WITHOUT_A_VALUE = {
+    "period": "needed: 12.5 or 80 MHz",
+    "step": "needed",
+    "width": "same as the step",
+    "offset": "unknown: fitted",
+    "first_gate": "0",
+    "keep_gates": "all",
+    "skip_gates": "none",
+    "threshold": "none; or type auto",
+    "upper_threshold": "none",
+    "lifetime_range": "automatic",
+    "components": "0.4; 3.2, or auto",
+}
+
+
+class Placeholders(NamedTuple):
+    in_use: dict[str, float]  # timing, in ns
+    texts: dict[str, str]
+
+
+def placeholders(state: State) -> Placeholders:
+    """By the names of the settings."""
+    values: dict[str, Any] = {}
+    origins: dict[str, str] = {}
+    texts = dict(_WITHOUT_A_VALUE)
+    for stack in state.draft.stacks[:1]:
+        with suppress(InputError):
+            values, origins = known_timing(stack, state.settings)
+        texts["pixel_size"] = f"{stack.pixel_size[1]:.4g} (file)" if stack.pixel_size else "unknown"
+    for result in state.results[:1]:
+        found = [name for name in result.origins if name not in values or name in result.uncertainties]
+        values |= {name: getattr(result.geometry, name) for name in found if getattr(state.settings, name) is None}
+        origins |= result.origins
+        texts["frequency"] = f"{result.frequency:.5g}"
+        if result.calibration.method == "measured":
+            values.pop("offset", None)
+            texts["offset"] = "from the IRF"
+    numbers = {name: value for name, value in values.items() if isinstance(value, float)}
+    return Placeholders(numbers, texts | {name: f"{value:.5g} ({origins[name]})" for name, value in numbers.items()})

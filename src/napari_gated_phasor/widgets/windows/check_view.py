@@ -1,0 +1,89 @@
+"""The visual calibration check."""
+
+import numpy as np
+from qtpy.QtWidgets import QGridLayout, QSizePolicy, QWidget
+
+from ...analysis import scene
+from ...calibration.check import Check
+from ..layers.sources import Sources
+from ..plot.charts import BLUE, ORANGE, Chart, Colors, error_chart, gates_chart, phasor_chart
+from ..state.wording import worded
+from ..view import Subscriptions, button, row, text_label
+from .window import ChartWindow
+
+_MOST_DOTS = 2000
+
+
+class CheckView(ChartWindow):
+    def __init__(self, parent: QWidget, sources: Sources, links: Subscriptions) -> None:
+        super().__init__(parent, "Calibration check", sources.viewer, links)
+        self.resize(1020, 620)
+        self._sources, self._state, self.verdict = sources, sources.state, text_label()
+        self._phasor = phasor_chart("The reference's pixels should fill the ellipse round their expected point.")
+        self._zoom = phasor_chart("The same, magnified.")
+        self._decay = Chart("gate start (ns)", "signal (% of peak)", "The measured decay, and the instrument model's.")
+        self._residuals = Chart(
+            "gate start (ns)", "residual (% of peak)", "Measured less modelled. It should look like noise."
+        )
+        self._gates, self._error = gates_chart(), error_chart()
+        self.charts = [self._phasor, self._zoom, self._decay, self._residuals, self._gates, self._error]
+        grid = QGridLayout(self)
+        self.apply = button("Apply", "", self._apply)
+        self.apply.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+        grid.addWidget(row(self.verdict, self.apply), 0, 0, 1, 3)
+        for number, chart in enumerate(self.charts):
+            grid.addWidget(chart, 1 + number % 2, number // 2)
+            grid.setColumnStretch(number // 2, 1)
+            grid.setRowStretch(1 + number % 2, 1)
+        links.add(self._state.derived.check_changed, self.redraw)
+
+    def _apply(self) -> None:
+        if (check := self._state.derived.check) is not None:
+            self._state.attempt(lambda: self._sources.carry_out(check.finding.cure))
+
+    def draw(self, colors: Colors) -> None:
+        check, edge = self._state.derived.check, colors.faint
+        if check is not None:
+            edge = "#009e73" if check.ok else "#e0503c"
+        self.verdict.setStyleSheet(f"border-left: 4px solid {edge}; padding: 6px; font-size: 14px")
+        self.verdict.setText(check.verdict if check else "Checking…")
+        self.apply.setVisible(bool(check and check.finding.cure.changes))
+        if check is not None:
+            self.apply.setToolTip(worded(check.finding.cure.changes))
+            result = self._state.results[0]
+            self._draw_reference(check, colors)
+            self._draw_decay(check, colors)
+            self._gates.draw_gates(result.locus, result.calibration.nominal)
+            self._error.draw_semicircle_error(result.classic_locus, BLUE)
+
+    def _draw_reference(self, check: Check, colors: Colors) -> None:
+        cloud = check.cloud[:: 1 + check.cloud.size // _MOST_DOTS]
+        for chart in (self._phasor, self._zoom):
+            chart.draw_semicircle()
+            chart.dots(cloud.real, cloud.imag, BLUE, 3 if cloud.size > 10 else 8)
+            chart.draw_locus(check.locus, colors.text)
+            if check.expected is not None:
+                chart.trace(np.append(check.ellipse, check.ellipse[:1]), ORANGE)
+                chart.dots(np.array([check.expected.real]), np.array([check.expected.imag]), ORANGE, 11, "+")
+        bounds = scene.plot_bounds([check.locus.at(check.locus.span())])
+        self._phasor.show_bounds(bounds)
+        near = np.concatenate([check.ellipse, cloud])
+        if near.size > 1:
+            (left, right), (bottom, top) = (np.percentile(part, [1, 99]) for part in (near.real, near.imag))
+            margin = 0.4 * max(right - left, top - bottom) + 1e-5
+            bounds = left - margin, right + margin, bottom - margin, top + 2 * margin
+        self._zoom.show_bounds(bounds)
+        if cloud.size:
+            self._zoom.caption([("reference pixels", BLUE), ("expected, with 95 % shot noise", ORANGE)])
+        else:
+            self._zoom.caption([("no IRF or dye", colors.text)])
+
+    def _draw_decay(self, check: Check, colors: Colors) -> None:
+        decay = check.decay
+        scale = 100 / decay.counts.max()
+        self._decay.dots(decay.starts, decay.counts * scale, BLUE, 6)
+        self._decay.line(decay.starts, check.model * scale, ORANGE)
+        self._decay.setYRange(min(decay.counts.min() * scale, 0), 120)
+        self._decay.caption([(check.subject, BLUE), ("model", ORANGE)])
+        self._residuals.line(decay.starts, 0 * decay.starts, colors.faint, 1)
+        self._residuals.line(decay.starts, check.residuals, BLUE)

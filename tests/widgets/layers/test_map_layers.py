@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+from driving import choose, drag, enter, labels, settle, tick
+from instruments import BANDS, SPAD, counts
+from numpy.testing import assert_allclose, assert_array_equal
+from qtpy.QtWidgets import QCheckBox
+
+from napari_gated_phasor import sepl
+from napari_gated_phasor.widgets.launch import open_dock
+
+SHORT, MIDDLE, LONG = sepl(SPAD, [1, 2.5, 5])
+
+
+def test_maps_sit_on_the_source_and_the_curve_follows_the_geometry(viewer, widget):
+    layer = viewer.layers["lifetime (ns)"]
+    assert_allclose([layer.scale, layer.translate], [(0.5, 0.25), (10, 20)])
+    enter(widget, "width", "10")
+    enter(widget, "bin_pixels", "2")
+    settle(widget)
+    drawn = [item.getData() for item in widget.plot.chart.listDataItems()]
+    expected = sepl(type(SPAD)(50, 16, 3.125, 10, offset=15), [0])[0]
+    assert any(len(g) > 200 and abs(g[0] + 1j * s[0] - expected) < 1e-9 for g, s in drawn)
+    layer = viewer.layers["lifetime (ns)"]
+    assert_allclose([layer.scale, layer.translate], [(1, 0.5), (10.25, 20.125)])
+
+
+def test_one_labelled_colour_bar_for_the_map_on_top_and_nan_is_not_drawn(viewer, widget):
+    def bars():
+        images = [layer for layer in viewer.layers if hasattr(layer, "colorbar")]
+        return [(layer.name, layer.name_overlay.visible) for layer in images if layer.colorbar.visible]
+
+    widget.state.change(components=(1.0, 5.0), fret_donor=5.0, upper_threshold=1.0)
+    settle(widget)
+    assert bars() == [("FRET efficiency", True)]
+    picture = viewer.screenshot(canvas_only=True, flash=False)[..., :3].astype(int)
+    assert np.ptp(picture[: len(picture) // 2], axis=-1).max() < 5  # nothing but grey, above the colour bar
+    viewer.layers["FRET efficiency"].visible = False
+    assert bars() == [("intensity-weighted mean lifetime (ns)", True)]
+
+
+def test_contrast_limits_and_the_lifetime_range_are_one(viewer, widget):
+    layer = viewer.layers["lifetime (ns)"]
+    automatic = layer.contrast_limits
+    assert widget.state.settings.lifetime_range is None
+    layer.contrast_limits = 1.5, 3
+    settle(widget)
+    assert widget.state.results[0].settings.lifetime_range == (1.5, 3)
+    enter(widget, "lifetime_range", "0.5:40")
+    settle(widget)
+    assert layer.contrast_limits == [0.5, 40]
+    enter(widget, "lifetime_range", "")
+    settle(widget)
+    assert layer.contrast_limits == automatic
+
+
+def test_layers_can_be_renamed_reordered_and_deleted_at_any_moment(viewer, widget, slow):
+    lifetime = viewer.layers["lifetime (ns)"]
+    enter(widget, "background", "1")
+    lifetime.name, viewer.layers["cells"].name = "mine", "renamed"
+    viewer.layers.reverse()
+    assert widget.panels["Data"].pickers["stack"].box.currentText() == "renamed"
+    viewer.layers.remove("renamed")
+    viewer.layers.remove("intensity")
+    slow.set()
+    settle(widget)
+    assert lifetime.data is not None
+    assert_array_equal(lifetime.data, widget.state.results[0].lifetime)
+    assert widget.state.results[0].settings.background == 1
+    viewer.layers.clear()
+    drag(widget, MIDDLE, MIDDLE + 0.06)
+    settle(widget)
+    assert_array_equal(viewer.layers["selections"].data, BANDS == 2.5)
+    assert widget.state.messages.error is None
+
+
+def test_new_maps_never_cover_labels_or_lifetimes(viewer, widget):
+    drag(widget, MIDDLE, MIDDLE + 0.06)
+    viewer.layers.remove("intensity")
+    enter(widget, "components", "1; 5")
+    settle(widget)
+    names = [layer.name for layer in viewer.layers]
+    assert (names[:3], names[-1]) == (["cells", "intensity", "lifetime (ns)"], "selections")
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_time_lapse_follows_the_slider(viewer, monkeypatch, lazy):
+    truth = np.array([1.0, 2.5, 5.0])[:, None, None] * np.ones((10, 12))
+    stack = counts(SPAD, truth, 8000, seed=0)
+    if lazy:
+        import dask.array as da
+
+        monkeypatch.setattr("napari_gated_phasor.calibration.evidence.KEEP_PIXELS", 0)
+        monkeypatch.setattr("napari_gated_phasor.recording.source.KEEP_BYTES", 0)
+        stack = da.from_array(stack)
+    viewer.add_image(stack.swapaxes(0, 1))
+    widget = open_dock(viewer)
+    assert "Choose the gate axis" in widget.banner.label.text()
+    choose(widget, widget.panels["Data"].controls["gate_axis"], "1")
+    widget.state.change(period=50, step=3.125, width=13.1, offset=15)
+    settle(widget)
+    viewer.dims.set_point(1, 2)
+    settle(widget)
+    assert widget.state.derived.picture.cloud.lifetimes.mean() == pytest.approx(5, rel=0.01)
+    drag(widget, LONG, LONG + 0.06)
+    tick(widget, widget.findChild(QCheckBox, "all_slices"))
+    settle(widget)
+    assert widget.state.derived.picture.cloud.phasors.size == truth.size
+    assert_array_equal(labels(viewer), truth == 5)
+    assert isinstance(viewer.layers["lifetime (ns)"].data, np.ndarray) != lazy

@@ -1,0 +1,73 @@
+import numpy as np
+import tifffile
+from driving import LEFT, choose, docked, enter, main_window, open_from_menu, pause, settle, tick
+from instruments import BANDS, SPAD, counts
+from numpy.testing import assert_allclose, assert_array_equal
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QAbstractButton, QCheckBox
+
+from napari_gated_phasor import Geometry, analyze, read_stack
+from napari_gated_phasor.findings import Cure
+from napari_gated_phasor.widgets.launch import open_dock
+
+
+def test_masks_from_labels_and_shapes(viewer, widget):
+    objects = viewer.add_labels(np.where(BANDS == 1, 7, 0), name="segmentation")
+    viewer.add_shapes([[(20, 20), (24.5, 24.75)]], shape_type="rectangle", name="box")
+    box = widget.panels["Selection"].pickers["mask"].box
+    choose(widget, box, "segmentation")
+    tick(widget, widget.findChild(QCheckBox, "object_points"))
+    settle(widget)
+    assert widget.state.derived.picture.cloud.phasors.size == 400
+    objects.fill((15, 5), 9)
+    pause(0.4)
+    settle(widget)
+    assert [row["name"] for row in widget.state.derived.statistics.rows] == ["All pixels", "Object 7", "Object 9"]
+    choose(widget, box, "box")
+    settle(widget)
+    row = widget.state.derived.statistics.rows[-1]
+    assert (row["pixels"], round(row["lifetime_ns"], 1)) == (200, 5)
+    viewer.layers.selection.active = viewer.layers["box"]
+    QTest.mouseClick(
+        next(b for b in main_window(widget).findChildren(QAbstractButton) if "Delete selected layers" in b.toolTip()),
+        LEFT,
+    )
+    settle(widget)
+    assert (widget.state.derived.picture.cloud.phasors.size, box.currentText()) == (BANDS.size, "none")
+    assert "box was deleted" in widget.banner.label.text()
+
+
+def test_channels_and_frames_are_listed_chosen_and_cured(viewer, tmp_path):
+    lit = counts(SPAD, np.full((3, 10, 12), 2.5), 500, seed=0).swapaxes(0, 1)
+    both = np.stack([np.zeros_like(lit), lit], axis=1)
+    both[0, 0, 0, 0, 0] = 7
+    tifffile.imwrite(tmp_path / "two.ome.tif", both, metadata={"axes": "TCHYX"})
+    open_from_menu(viewer, tmp_path / "two.ome.tif")
+    widget = docked(viewer)
+    widget.state.change(period=50, step=3.125, width=13.1, offset=15)
+    settle(widget)
+    box = widget.controls["channel"]
+    assert box.isVisibleTo(widget.panels["Data"])
+    assert f"{lit.sum():,} photons" in box.itemText(2)
+    names = len(viewer.layers)
+    widget.sources.carry_out(Cure(changes={"channel": 1, "threshold": 5.0}))
+    settle(widget)
+    assert (box.currentIndex(), widget.state.settings.threshold) == (2, 5)
+    tick(widget, widget.controls["sum_frames"])
+    settle(widget)
+    assert_array_equal(viewer.layers["intensity"].data.squeeze(), lit.sum(axis=(0, 1)))
+    assert len(viewer.layers) == names
+
+
+def test_a_layer_of_napari_s_own_reader_gives_the_lifetimes_of_its_file(viewer, tmp_path):
+    (tmp_path / "gates").mkdir()
+    geometry = Geometry(12.5, 50, 0.25, offset=1)
+    for start, image in zip(geometry.gate_starts, counts(geometry, BANDS, 50_000, seed=0), strict=True):
+        tifffile.imwrite(tmp_path / "gates" / f"delay {start:g}ns.tif", image)  # napari puts 0.5 before 0.25
+    viewer.open(tmp_path / "gates", plugin="napari")
+    widget = open_dock(viewer)
+    enter(widget, "period", "12.5")
+    settle(widget)
+    expected = analyze(read_stack(tmp_path / "gates"), period=12.5).lifetime
+    assert_array_equal(viewer.layers["lifetime (ns)"].data, expected)
+    assert_allclose(expected, BANDS, rtol=0.1)

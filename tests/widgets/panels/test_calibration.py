@@ -1,0 +1,42 @@
+import numpy as np
+from driving import choose, circle, enter, press, settle
+from instruments import SPAD, counts
+from numpy.testing import assert_array_equal
+
+
+def test_a_wrong_offset_is_found_and_fitted(viewer, widget):
+    viewer.add_image(counts(SPAD, np.full((20, 20), 4.0), 3000, seed=1), name="dye")
+    panel = widget.panels["Calibration"]
+    choose(widget, panel.pickers["reference"].box, "dye")
+    choose(widget, panel.dyes, "Fluorescein in 0.1 M NaOH: 4 ns")
+    settle(widget)
+    press(widget, "Check…")
+    assert "agrees with the dye" in panel.check_view.verdict.text()
+    circle(widget, 2.5)
+    before = viewer.layers["selections"].data.copy()
+    enter(widget, "offset", "15.6")
+    settle(widget)
+    assert "Likely cause: the pulse offset is near 15" in panel.check_view.verdict.text()
+    press(widget, "Fit instrument")
+    choose(widget, "target", "none")
+    settle(widget)
+    assert "agrees" in panel.check_view.verdict.text()
+    assert before.sum() > 380
+    assert_array_equal(viewer.layers["selections"].data, before)  # the circle has turned with the data
+
+
+def test_presets_and_saved_calibrations(viewer, widget, tmp_path, answer):
+    answer("ask_text", "ours")
+    answer("save_file", tmp_path / "c.json")
+    answer("open_file", tmp_path / "c.json")
+    press(widget, "Save…", widget.panels["Geometry"])
+    press(widget, "Save…", widget.panels["Calibration"])
+    enter(widget, "width", "9")
+    settle(widget)
+    press(widget, "Load…")
+    settle(widget)
+    assert "gate width 13.1 ns against 9 ns" in widget.banner.label.text()
+    choose(widget, widget.panels["Geometry"].presets, "ours")
+    settle(widget)
+    assert widget.state.messages.error is None
+    assert "saved calibration" in widget.panels["Calibration"].status.text()

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from driving import choose, circle, drag, enter, labels, message, press, settle
+from instruments import BANDS, SPAD, counts
+from numpy.testing import assert_array_equal
+
+from napari_gated_phasor import Geometry, sepl
+from napari_gated_phasor.widgets.launch import PLUGIN
+
+MIDDLE = complex(sepl(SPAD, 2.5))
+
+
+def test_shapes_go_along_with_their_pixels(viewer, widget):
+    circle(widget, 2.5, 0.05)
+    drawn = widget.state.settings.selections
+    for name, text in (("keep_gates", "1:12"), ("harmonic", "2"), ("background", "40")):
+        enter(widget, name, text)
+        settle(widget)
+        assert np.mean((labels(viewer) == 1) == (BANDS == 2.5)) > 0.97, name
+    widget.state.change(keep_gates=None, harmonic=1, background=0)
+    settle(widget)
+    assert widget.state.settings.selections == drawn
+    choose(widget, widget.plot.switches.plot, "standard")
+    settle(widget)
+    assert np.mean((labels(viewer) == 1) == (BANDS == 2.5)) > 0.97
+    circle(widget, 5, 0.07)
+    assert widget.state.settings.selections[-1].centre == pytest.approx((0.717, 0.450), abs=0.01)  # 1/(1 − iωτ)
+    assert np.mean((labels(viewer) == 2) == (BANDS == 5)) > 0.97
+
+
+def test_each_stack_keeps_its_analysis_while_another_is_looked_at(viewer, widget):
+    drag(widget, MIDDLE, MIDDLE + 0.06)
+    settings, box = widget.state.settings, widget.panels["Data"].pickers["stack"].box
+    for _ in range(2):
+        viewer.open_sample(PLUGIN, "four-gates")
+        settle(widget)
+        assert widget.state.settings.selections == ()
+        for _ in range(2):
+            choose(widget, box, "cells")
+            settle(widget)
+            assert widget.state.settings == settings
+    assert_array_equal(viewer.layers["selections"].data, BANDS == 2.5)
+
+
+def test_other_instruments_share_the_standard_plot_with_their_own_calibration(viewer, widget):
+    viewer.add_image(counts(Geometry(25, 50, 0.5, offset=2), np.full((8, 9), 2.5), 50_000, seed=1), name="scanner")
+    data = widget.panels["Data"]
+    choose(widget, data.pickers["stack"].box, "scanner")
+    widget.state.change(period=25, step=0.5, offset=2)
+    choose(widget, data.pickers["stack"].box, "cells")
+    choose(widget, data.pickers["sample"].box, "scanner")
+    settle(widget)
+    message(widget, "only the standard plot")
+    press(widget, "Apply")
+    settle(widget)
+    ideal = 1 / (1 - 2j * np.pi * 2.5 / 50)
+    assert widget.state.derived.picture.samples[1].cloud.phasors.mean() == pytest.approx(ideal, abs=0.01)

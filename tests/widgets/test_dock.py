@@ -1,0 +1,188 @@
+import inspect
+import threading
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+from driving import (
+    choose,
+    circle,
+    drag,
+    enter,
+    main_window,
+    pause,
+    press,
+    settle,
+)
+from instruments import BANDS, ICCD, SPAD, counts
+from numpy.testing import assert_allclose, assert_array_equal
+from qtpy.QtCore import QPoint
+from qtpy.QtWidgets import (
+    QAbstractButton,
+    QAbstractSpinBox,
+    QComboBox,
+    QLineEdit,
+    QScrollArea,
+)
+from superqt import QCollapsible
+
+from napari_gated_phasor import Geometry, read_stack, sepl
+from napari_gated_phasor.recording.settings import Settings
+from napari_gated_phasor.widgets.launch import open_dock
+
+MIDDLE = complex(sepl(SPAD, 2.5))
+
+
+def test_every_setting_has_a_control_and_shows_what_is_typed(widget):
+    names = {field.name for field in fields(Settings)} | set(inspect.signature(read_stack).parameters) - {"path"}
+    assert names - set(widget.controls) == set()
+    enter(widget, "upper_threshold", "8000")
+    settle(widget)
+    result = widget.state.results[0]
+    assert_array_equal(np.isnan(result.lifetime), result.intensity > 8000)
+
+
+def test_messages_and_progress_never_move_the_tabs(widget, slow):
+    def place():
+        pause()
+        return widget.tabs.mapTo(widget, QPoint()), widget.plot.height()
+
+    before = place()
+    enter(widget, "step", "a very long mistake " * 30)
+    assert place() == before
+    enter(widget, "width", "9")
+    pause(0.4)
+    assert (widget.buttons.bar.isVisible(), place()) == (True, before)
+    press(widget, "Cancel")
+    slow.set()
+    settle(widget)
+    assert (widget.state.results[0].geometry.width, widget.fields.controls["width"].value) == (13.1, "13.1")
+    assert place() == before
+
+
+def test_it_fits_a_laptop_and_explains_every_control(viewer, widget):
+    assert widget.plot.chart.backgroundBrush().color().lightness() < 128
+    viewer.theme = "light"
+    circle(widget, 2.5)
+    window = main_window(widget)
+    assert (window.minimumSizeHint().width() <= 1366, window.minimumSizeHint().height() <= 700) == (True, True)
+    assert widget.plot.chart.height() > 0.36 * widget.height()
+    assert widget.plot.chart.backgroundBrush().color().lightness() > 128
+    assert_allclose(*widget.plot.canvas.viewPixelSize(), rtol=0.01)
+    for panel in widget.panels.values():
+        widget.tabs.setCurrentWidget(panel)
+        for fold in panel.findChildren(QCollapsible):
+            fold.expand(animate=False)
+        pause()
+        area = panel.findChild(QScrollArea)
+        assert area.widget().width() <= area.viewport().width()
+        for kind in (QAbstractButton, QComboBox, QLineEdit, QAbstractSpinBox):
+            for control in panel.findChildren(kind):
+                assert control.toolTip() or isinstance(control.parentWidget(), QAbstractSpinBox), control
+
+
+def test_a_bare_80_is_asked_about(viewer):
+    viewer.add_image(counts(Geometry(12.5, 25, 0.5, offset=1), BANDS))
+    widget = open_dock(viewer)
+    enter(widget, "step", "0.5")
+    for text, asked in (("80 ns", False), ("12.5", False), ("80", True)):
+        enter(widget, "period", text)
+        settle(widget)
+        assert ("Did you mean 80 MHz" in widget.banner.label.text()) == asked
+    press(widget, "Yes")
+    settle(widget)
+    assert_allclose(viewer.layers["lifetime (ns)"].data, BANDS, rtol=5e-3)
+
+
+def test_one_click_sets_up_lists_and_can_be_undone(viewer):
+    brightness = np.where(np.arange(40) < 32, 0, 20_000)
+    viewer.add_image(counts(ICCD, np.full((30, 40), 1.0), brightness, seed=0) + 32768)
+    widget = open_dock(viewer)
+    widget.state.change(period=12.5, step=0.04, width=0.23, offset=1.57)
+    enter(widget, "threshold", "5000")
+    settle(widget)
+    typed = widget.state.settings
+    press(widget, "Set up automatically")
+    settle(widget)
+    assert "Camera offset: 32768" in widget.banner.label.text()
+    assert [widget.fields.controls[name].value for name in ("camera_offset", "threshold")] == ["32768", "5000"]
+    assert np.nanmedian(viewer.layers["lifetime (ns)"].data) == pytest.approx(1, rel=0.02)
+    enter(widget, "min_size", "3")
+    press(widget, "Undo set-up")
+    settle(widget)
+    assert widget.state.settings == replace(typed, min_size=3)
+
+
+def test_missing_timing_is_asked_for_and_typed(viewer):
+    viewer.add_image(np.moveaxis(counts(SPAD, BANDS), 0, 1), name="gates in the middle", scale=(2, 1, 3))
+    widget = open_dock(viewer)
+    choose(widget, widget.panels["Data"].controls["gate_axis"], "1")
+    settle(widget)
+    assert "laser period or gate step" in widget.banner.label.text()
+    assert widget.tabs.currentWidget() is widget.panels["Geometry"]
+    assert len(viewer.layers) == 1
+    for name, text in (("period", "20 MHz"), ("step", "3125ps"), ("width", "13,1")):
+        enter(widget, name, text)
+    settle(widget)
+    assert_allclose(viewer.layers["lifetime (ns)"].data, BANDS, rtol=1e-3)
+    assert_allclose(viewer.layers["lifetime (ns)"].scale, (2, 3))
+    assert widget.fields.controls["offset"].native.placeholderText() == "15 (fitted)"
+
+
+def test_wrong_choices_give_a_message_and_change_nothing(viewer, widget, tmp_path, answer):
+    before, data, calibration = (
+        widget.state.results[0].typical_plane().maps,
+        widget.panels["Data"],
+        widget.panels["Calibration"],
+    )
+    viewer.add_image(np.zeros((9, 9)), name="flat")
+    viewer.add_image(np.zeros((40, 40, 3), np.uint8), name="photo", rgb=True)
+    viewer.add_image(np.ones((7, 9, 9)), name="other")
+    viewer.add_labels(np.ones((3, 3), int), name="small")
+    (tmp_path / "bad.tif").write_bytes(b"nothing")
+    answer("open_file", tmp_path / "bad.tif")
+    for action, cause in (
+        (lambda: choose(widget, data.pickers["stack"].box, "flat"), "single image"),
+        (lambda: choose(widget, data.pickers["stack"].box, "photo"), "RGB"),
+        (lambda: choose(widget, widget.panels["Selection"].pickers["mask"].box, "small"), "mask has the shape"),
+        (lambda: press(widget, "File…", data.pickers["stack"]), "bad.tif is cut off"),
+        (lambda: enter(widget, "step", "soon"), "'soon' is not understood"),
+        (lambda: enter(widget, "step", "400"), "impossible"),
+        (lambda: choose(widget, calibration.pickers["irf"].box, "other"), "does not cover"),
+    ):
+        action()
+        settle(widget)
+        assert cause in widget.banner.label.text()
+        press(widget, widget.banner.offers[widget.banner.offers[1].isVisible()].text(), widget.banner)
+        assert widget.state.results[0].typical_plane().maps is before
+        assert widget.state.up_to_date
+        assert (widget.fields.controls["step"].value, data.pickers["stack"].box.currentText()) == ("3.125", "cells")
+
+
+def test_closing_and_reopening_the_widget_loses_nothing(viewer, widget, slow):
+    drag(widget, MIDDLE, MIDDLE + 0.06)
+    enter(widget, "background", "1")
+    names = [layer.name for layer in viewer.layers]
+    viewer.window.remove_dock_widget(widget)
+    viewer.add_points()
+    slow.set()
+    pause(0.3)
+    again = open_dock(viewer)
+    settle(again)
+    assert again is not widget
+    assert len(again.measurements.model.rows) == 2
+    assert again.state.results[0].settings.background == 1
+    assert again.panels["Selection"].list.count() == 1
+    assert [layer.name for layer in viewer.layers] == [*names, "Points"]
+
+
+def test_closing_napari_stops_the_work(viewer, widget, slow):
+    before = threading.active_count()
+    enter(widget, "background", "1")
+    assert threading.active_count() == before + 1
+    main_window(widget).hide()
+    assert threading.active_count() <= before
+    slow.set()
+    main_window(widget).show()
+    settle(widget)
+    assert widget.state.results[0].settings.background == 1
