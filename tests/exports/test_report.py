@@ -51,7 +51,7 @@ def test_the_check_shows_the_reports_sepl_or_none():
 
 def test_the_methods_name_every_setting_that_changes_a_number():
     changed = {
-        "tail_only": True, "gate_time": "centre", "gain": 2, "flat_light": "none", "subtract_flat_light": True,
+        "tail_only": True, "gate_time": "centre", "gain": 2, "flat_light": "none",
         "reference_first_gate": 0.3, "reference_step": 3.125, "reference_width": 13.1, "reference_smoothing": 1,
         "reference_region": (((0, 0), (0, 3), (3, 3)),), "target": "zero", "selections": (), "min_size": 2,
         "fill_holes": 2, "split_objects": True, "components": (1, 3), "fractions": "amplitude", "fret_donor": 3,
@@ -61,7 +61,7 @@ def test_the_methods_name_every_setting_that_changes_a_number():
     quoted = {
         *TIMING, *CORRECTIONS, "keep_gates", "skip_gates", "bin_gates", "threshold", "upper_threshold", "smoothing",
         "smoothing_radius", "harmonic", "harmonics", "frequency", "frequency_basis", "plot", "standard_frequency",
-        "instrument", "reference_lifetime", "per_pixel",
+        "instrument", "reference_lifetime", "per_pixel", "subtract_flat_light",
     }  # fmt: skip
     assert {field.name for field in fields(Settings)} - quoted - set(changed) == {"maps", "lifetime_range"}
     band, dye = {"kind": "band", "lifetimes": (1, 2)}, counts(SPAD, np.full((4, 4), 3.0))

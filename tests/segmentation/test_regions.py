@@ -58,3 +58,11 @@ def test_a_cells_uncertainties_are_the_scatter_between_like_cells(lifetimes, set
     rows = analyze(np.random.default_rng(1).poisson(means), SPAD, mask=mask, **settings).table()[1:]
     for value, deviation in columns.items():
         assert_allclose(np.mean([row[deviation] for row in rows]), np.std([row[value] for row in rows]), rtol=0.15)
+
+
+def test_a_dim_regions_flat_light_is_spread_over_its_empty_pixels_too():
+    photons = np.where(np.arange(200) < 100, 1.0, 500)[:, None] * np.ones(200)
+    stack = np.random.default_rng(0).poisson(counts(SPAD, np.full(photons.shape, 2.5), photons) + 0.02)
+    dim = analyze(stack, SPAD, mask=1 + (photons > 1)).table()[1]
+    assert dim["pixels"] == np.count_nonzero(stack[:, :100].sum(axis=0)) < 0.8 * dim["area_px"]
+    assert dim["lifetime_ns"] == pytest.approx(2.5, abs=min(3 * dim["lifetime_total_sd_ns"], 0.25))

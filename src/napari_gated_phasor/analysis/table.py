@@ -18,18 +18,26 @@ Columns = dict[str, np.ndarray]  # each (regions,)
 def plane_rows(plane: "Plane", pixel_size: tuple[float, float] | None = None) -> list[Row]:
     """Regions without a usable pixel have no row. `pixel_size` is the stack's (y, x) in µm, before binning."""
     usable = np.isfinite(plane.maps.unsmoothed.harmonics[0])
-    rows = []
-    for kind, labels in _label_images(plane, usable):
+    empty, rows = _empty_pixels(plane), []
+    for kind, labels in _label_images(plane, usable | empty):
         regions = Regions.of(labels, usable)
         if regions.labels.size == 0:
             continue
-        columns = _decay_columns(plane, regions) | _place_columns(plane, labels, regions, pixel_size)
-        columns |= _map_columns(plane, regions)
+        summands = Regions.of(labels, usable | (empty & np.isin(labels, regions.labels))) if empty.any() else regions
+        columns = _decay_columns(plane, regions, summands) | _place_columns(plane, labels, regions, pixel_size)
+        columns |= _map_columns(plane, summands)
         place = {"sample": plane.sample, "plane": " ".join(map(str, plane.index)), "kind": kind}
         values = zip(*(column.tolist() for column in columns.values()), strict=True)
         for (name, color), numbers in zip(_names(plane, kind, regions), values, strict=True):
             rows.append(place | {"name": name, "color": color} | dict(zip(columns, numbers, strict=True)))
     return rows
+
+
+def _empty_pixels(plane: "Plane") -> np.ndarray:
+    """Pixels without a count have no phasor, but a region's flat light is spread over them too."""
+    if plane.settings.flat_light == "none" or plane.settings.threshold:
+        return np.zeros(plane.maps.intensity.shape, bool)
+    return (plane.maps.intensity == 0) & (plane.maps.unsmoothed.norm == 0)
 
 
 def _label_images(plane: "Plane", usable: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
@@ -55,10 +63,10 @@ def _names(plane: "Plane", kind: str, regions: Regions) -> list[tuple[str, str]]
     return [(f"{owner.title}, object {n}", owner.color) for owner, n in zip(owners, regions.labels, strict=True)]
 
 
-def _decay_columns(plane: "Plane", regions: Regions) -> Columns:
+def _decay_columns(plane: "Plane", regions: Regions, summands: Regions) -> Columns:
     """What each region's summed decay gives, and the spread of its pixels' lifetimes."""
-    summed = plane.mapper.summed(plane.maps, regions.where, regions.first)
-    phasors = plane.region_phasors(regions.where, regions.first)
+    summed = plane.mapper.summed(plane.maps, summands.where, summands.first)
+    phasors = plane.region_phasors(summands.where, summands.first)
     low, middle, high = regions.quartiles(plane.maps.lifetime)
     return {
         "label": regions.labels,
@@ -70,7 +78,7 @@ def _decay_columns(plane: "Plane", regions: Regions) -> Columns:
         "lifetime_sd_ns": summed.reading.sd,
         "median_ns": middle,
         "iqr_ns": high - low,
-        "lifetime_total_sd_ns": summed.reading.sd,
+        "lifetime_total_sd_ns": plane.mapper.total_sd(summed),
     }
 
 

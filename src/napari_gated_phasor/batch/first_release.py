@@ -32,6 +32,7 @@ _SAME_PULSE = 1e-3  # of the period; as far as two fits of one stack may differ
 # After these, the saved decay is not the file's sum up to a scale and a constant.
 _RESHAPING = (
     "pileup", "saturation", "exposure", "reverse_gates", "hot_pixels", "reference_region", "background_region",
+    "per_pixel",
 )  # fmt: skip
 
 

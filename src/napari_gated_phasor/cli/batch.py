@@ -13,6 +13,7 @@ from ..formats.read import absolute
 from ..projects import experiment_sample
 from ..projects.project import Project
 from ..recording.choices import OwnChoice
+from .analyze import kept_by_auto
 from .arguments import project_from, typed_settings
 from .wording import worded
 
@@ -34,14 +35,14 @@ def run_command(arguments: Namespace) -> int:
             said.add(text)
 
     beside = _beside(arguments)
-    project, typed = _project(arguments, beside)
+    project = _project(arguments, beside)
     options = ("conditions", "auto", "per_file", "figures", "overwrite", "scheduler", "workers")
     batch = run_batch(
         arguments.stacks,
         project,
         arguments.output,
         beside=beside,
-        typed=typed,
+        typed=kept_by_auto(_without_dark_frames(arguments, beside), project),
         on_outcome=announce,
         **{name: getattr(arguments, name) for name in options},
     )
@@ -92,12 +93,17 @@ def _beside(arguments: Namespace) -> Beside:
     )
 
 
-def _project(arguments: Namespace, beside: Beside) -> tuple[Project, list[str]]:
-    """The analysis without the files that are looked up for each stack, and the names of the typed settings."""
-    flags = Namespace(**vars(arguments) | ({"background": "0"} if beside.background else {}))
-    typed = typed_settings(flags)
+def _without_dark_frames(arguments: Namespace, beside: Beside) -> Namespace:
+    """A copy of the flags. A background that is looked up for each stack replaces any saved one."""
+    return Namespace(**vars(arguments) | ({"background": "0"} if beside.background else {}))
+
+
+def _project(arguments: Namespace, beside: Beside) -> Project:
+    """The analysis without the files that are looked up for each stack."""
+    flags = _without_dark_frames(arguments, beside)
     if not beside.irf and not beside.reference:
-        return project_from(flags, with_stacks=False), list(typed)
+        return project_from(flags, with_stacks=False)
+    typed = typed_settings(flags)
     for role in ("irf", "reference"):
         vars(flags).update(dict.fromkeys((role, f"{role}_dataset", f"{role}_channel")))
     if beside.reference:
@@ -106,4 +112,4 @@ def _project(arguments: Namespace, beside: Beside) -> tuple[Project, list[str]]:
     lifetime = typed.get("reference_lifetime", project.settings.reference_lifetime)
     settings = replace(project.settings, reference_lifetime=lifetime)
     companions = replace(project.companions, irf=None, reference=None)
-    return replace(project, settings=settings, companions=companions), list(typed)
+    return replace(project, settings=settings, companions=companions)

@@ -183,8 +183,9 @@ def _draw(folder: Path, experiment: Experiment, clouds_name: str) -> tuple[list[
         if experiment.clouds:
             save(clouds_figure(experiment.clouds), *(folder / f"{clouds_name}.{kind}" for kind in _VECTOR_AND_PNG))
             plots.insert(1, page.image(folder / f"{clouds_name}.png", "Phasor clouds"))
+            first = next(iter(experiment.portrayed.values()))[0][1]
             rows = [
-                (condition, [portrait.picture(exported) for exported, portrait in some[:_GALLERY_COLUMNS]])
+                (condition, [portrait.picture(exported, first) for exported, portrait in some[:_GALLERY_COLUMNS]])
                 for condition, some in list(experiment.portrayed.items())[:_GALLERY_ROWS]
             ]
             path = folder / "conditions-images.png"

@@ -73,9 +73,9 @@ def _reading(result: Result) -> list[str]:
 
 
 def _corrections(result: Result) -> list[str]:
-    settings = result.settings
-    plotted = ", and subtracted from the plotted phasors" if settings.subtract_flat_light else ""
-    return [f"Corrections: {'; '.join(result.corrections) or 'none'}.", f"{_FLAT_LIGHT[settings.flat_light]}{plotted}."]
+    found = [finding.cause for finding in result.findings if finding.topic in ("flat light", "flat light range")]
+    corrections = f"Corrections: {'; '.join(result.corrections) or 'none'}."
+    return [corrections, f"{_FLAT_LIGHT[result.settings.flat_light]}.", *found]
 
 
 def _phasors(result: Result) -> list[str]:

@@ -61,12 +61,12 @@ class Picture(NamedTuple):
     @classmethod
     def of(cls, result: Result) -> "Picture":
         """Of the typical plane."""
-        maps = result.typical_plane().maps
-        return cls(_title(result), maps.lifetime, maps.intensity, result.pixel_size, result.settings.bin_pixels)
+        maps, title = result.typical_plane().maps, _title(result.stack.name, result.typical_index)
+        return cls(title, maps.lifetime, maps.intensity, result.pixel_size, result.settings.bin_pixels)
 
 
-def _title(result: Result) -> str:
-    return result.stack.name + "".join(f" [{index}]" for index in result.typical_index)
+def _title(name: str, index: Sequence[int]) -> str:
+    return name + "".join(f" [{number}]" for number in index)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +76,10 @@ class Portrait:
     lifetime_range: tuple[float, float]  # ns
     signal: float  # the counts, less what does not decay
     methods: str
-    axes: str  # of the planes
-    title: str
-    page: int  # the typical plane's place in the exported files
+    name: str
+    axes: str  # those between the gates and (y, x)
+    planes: Sequence[int]  # their lengths
+    typical: Sequence[int]  # the index of the plane that is shown
     pixel_size: tuple[float, float] | None
     binning: int
 
@@ -94,20 +95,22 @@ class Portrait:
             scene.lifetime_range(points),
             float(abs(np.sum(points.phasors * points.counts))),
             methods_paragraph(result),
+            result.stack.name,
             result.stack.axes[1:-2],
-            _title(result),
-            list(result.stack.indices()).index(result.typical_index),
+            list(result.stack.shape[1:-2]),
+            [int(number) for number in result.typical_index],
             result.pixel_size,
             result.settings.bin_pixels,
         )
 
-    def picture(self, folder: Path) -> Picture:
-        """From the maps that were exported to `folder`."""
-        images = []
+    def picture(self, folder: Path, like: "Portrait | None" = None) -> Picture:
+        """From the maps that were exported to `folder`. Of the same time point or channel as `like`, if it has that."""
+        index = like.typical if like and like.planes == self.planes else self.typical
+        page, images = list(np.ndindex(*self.planes)).index(tuple(index)), []
         for path in (folder / "lifetime.ome.tif", folder / "intensity.ome.tif"):
             with reading(path):
-                images.append(np.atleast_2d(tifffile.imread(path, key=self.page)))
-        return Picture(self.title, images[0], images[1], self.pixel_size, self.binning)
+                images.append(np.atleast_2d(tifffile.imread(path, key=page)))
+        return Picture(_title(self.name, index), images[0], images[1], self.pixel_size, self.binning)
 
     def to_document(self) -> Document:
         arrays = {"curve": array_to(self.sepl.curve), "ticks": array_to(np.array(self.sepl.ticks, complex))}
