@@ -195,16 +195,15 @@ def test_components_are_found_from_all_stacks_together(cli):
 
 
 def test_cures_are_found_once_and_listed(cli):
-    for name in "ab":
-        spoilt = counts(SPAD, np.full((16, 16), 2.0), 3000, seed=ord(name))
-        if name == "a":
-            spoilt[:, 3, 4] = spoilt[:, 9, 12] = 9000
-        put(f"in/{name}.tif", spoilt)
-    assert "Set for the batch: hot pixels on" in cli(f"batch in -o out {TIMING} --auto").err
+    lit = np.arange(16)[:, None] < 8
+    put("in/a.tif", counts(SPAD, np.full((16, 16), 2.0), np.where(lit, 3000, 0), seed=0) + 1)
+    put("in/b.tif", counts(SPAD, np.full((16, 16), 2.0), 3000, seed=1))
+    for _ in range(2):
+        assert "Set for the batch: threshold" in cli(f"batch in -o out {TIMING} --auto").err
     settings = [json.loads(Path("out", n, "settings.json").read_bytes())["settings"] for n in "ab"]
     assert settings[0] == settings[1]
-    assert "hot pixels on" in cli(f"batch in -o out {TIMING} --auto").err
-    assert "hot pixels on" not in cli(f"batch in -o typed {TIMING} --auto --no-hot-pixels").err
+    assert column("pixels") == ["128", "256"]
+    assert "Set for the batch: threshold" not in cli(f"batch in -o typed {TIMING} --auto --threshold 1").err
 
 
 @pytest.mark.parametrize(

@@ -13,9 +13,9 @@ from phasorpy.io import phasor_from_ometiff
 from phasorpy.lifetime import phasor_to_apparent_lifetime
 
 from napari_gated_phasor import Geometry, InputError, analyze, read_stack
+from napari_gated_phasor.calibration import evidence
 from napari_gated_phasor.exports import ome_writer
 from napari_gated_phasor.exports.export import export
-from napari_gated_phasor.lifetimes import maps
 from napari_gated_phasor.recording import source
 
 TRUTH = ramp(1, 4)
@@ -37,7 +37,7 @@ def test_everything_is_written_and_names_stay_text(tmp_path):
     assert_allclose(image, TRUTH, rtol=1e-3)
     assert (details["Pixels"]["PhysicalSizeY"], details["Pixels"]["PhysicalSizeX"]) == (0.5, 0.25)
     inside = json.loads(details["Description"])
-    assert (inside["unit"], inside["version"], inside["settings"]["width"]) == ("ns", 1, 13.1)
+    assert (inside["unit"], inside["version"], inside["settings"]["width"]) == ("ns", 2, 13.1)
     assert_array_equal(tifffile.imread(out / "labels.tif"), 1 + (TRUTH >= 2))
     with (out / "table.csv").open(encoding="utf-8-sig") as file:
         assert [row["name"] for row in csv.DictReader(file)][1:3] == ["'=cell", names[1]]
@@ -85,7 +85,7 @@ def test_other_programs_get_the_standard_phasor_or_a_warning(tmp_path):
 
 def test_a_lazy_time_lapse_stays_lazy_and_exports_whole(tmp_path, monkeypatch):
     monkeypatch.setattr(source, "KEEP_BYTES", 0)
-    monkeypatch.setattr(maps, "KEEP_PIXELS", 0)
+    monkeypatch.setattr(evidence, "KEEP_PIXELS", 0)
     truth = ramp(1, 4, (3, 2, 6, 7))
     np.save(tmp_path / "a.npy", counts(SPAD, truth) + 2)
     result = analyze(read_stack(tmp_path / "a.npy", gate_axis=0), SPAD, background=2)

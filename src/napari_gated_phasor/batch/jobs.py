@@ -14,7 +14,7 @@ from ..findings import Cure, Finding
 from ..pixels.work import Cancelled
 from ..segmentation.regions import Row
 from .finding import Source
-from .receipts import RECEIPT, Receipt, read_receipt
+from .receipts import RECEIPT, Receipt, in_words, read_receipt
 from .request import Item, Request
 from .sharing import Begun, Shared, analyse
 from .stamps import companions_digest, file_digest, references_digest
@@ -29,7 +29,7 @@ class Outcome:
 
     @classmethod
     def kept(cls, source: Source, receipt: Receipt) -> "Outcome":
-        return cls(source, "kept", (Finding(receipt.warnings),) if receipt.warnings else (), receipt)
+        return cls(source, "kept", receipt.findings, receipt)
 
     @classmethod
     def failed(cls, source: Source, error: Exception) -> "Outcome":
@@ -100,7 +100,7 @@ def _processed(job: Job, begun: Begun | None) -> Outcome:
         receipt,
         files=tuple(sorted(path.name for path in earlier_export(item.folder))),
         rows=tuple({name: None if value != value else value for name, value in row.items()} for row in exported.rows),
-        warnings=" ".join(map(str, findings)),
+        findings=tuple(map(in_words, findings)),
         portrait=exported.portraits[0],
     )
     receipt.write()

@@ -12,6 +12,7 @@ import numpy as np
 from ..documents.versioned import Document, document, write_document
 from ..exports.earlier import SETTINGS, read_record
 from ..exports.portrait import Portrait
+from ..findings import Finding
 from ..formats.read import absolute
 from ..lifetimes.mixtures.two_lifetimes import ComponentFit
 from ..segmentation.regions import Row
@@ -39,7 +40,7 @@ class Receipt:
     references: str | None = None
     companions: str | None = None
     rows: tuple[Row, ...] = ()
-    warnings: str = ""
+    findings: tuple[Finding, ...] = ()  # as `in_words` gives them
     witnesses: tuple[Witness, ...] = ()
     remarks: tuple[str, ...] = ()  # on what was found for all
     components: ComponentFit | None = None  # shared by all
@@ -62,7 +63,8 @@ class Receipt:
             "source": self.source and self._relative(self.source),
             "given": [self._relative(folder) for folder in self.given],
             **{name: getattr(self, name) for name in ("files", "stack", "analysis", "references", "companions")},
-            **{name: getattr(self, name) for name in ("rows", "warnings", "remarks", "scale", "read_as_first_release")},
+            **{name: getattr(self, name) for name in ("rows", "remarks", "scale", "read_as_first_release")},
+            "findings": [[finding.cause, finding.topic] for finding in self.findings],
             "witnesses": [[self._relative(path), digest] for path, digest in self.witnesses],
             "components": fit and [fit.lifetimes, [mode.tolist() for mode in fit.error_modes], fit.shares],
             "portrait": self.portrait and self.portrait.to_document(),
@@ -76,6 +78,11 @@ class Receipt:
         with suppress(ValueError):  # on another Windows drive
             return Path(os.path.relpath(path, self.folder)).as_posix()
         return path.as_posix()
+
+
+def in_words(finding: Finding) -> Finding:
+    """All of it as the cause. One with an effect on the lifetimes loses its topic, so that no other stands for it."""
+    return Finding(str(finding), topic="" if finding.effect else finding.topic)
 
 
 def read_receipts(output: Path) -> Iterator[Receipt]:
@@ -98,7 +105,8 @@ def read_receipt(folder: Path) -> Receipt | None:
 
 def _receipt_from(folder: Path, content: Document) -> Receipt:
     if "source" not in content:  # release 0.1 named the stack only in its settings
-        content = content | {"source": read_record(folder / SETTINGS, "analysis")["stacks"][0]["path"]}
+        stack = read_record(folder / SETTINGS, "analysis")["stacks"][0]["path"]
+        content = content | {"source": stack, "findings": [[content.get("warnings"), ""]]}
     source = absolute(folder / content["source"])
     given = tuple(absolute(folder / name) for name in content.get("given", ())) or (source.parent,)
     if content["files"] is None:
@@ -114,7 +122,7 @@ def _receipt_from(folder: Path, content: Document) -> Receipt:
         content.get("references"),
         content.get("companions"),
         tuple(map(dict, content["rows"])),
-        content["warnings"],
+        tuple(Finding(text, topic=topic) for text, topic in content["findings"] if text),
         tuple(Witness(absolute(folder / name), digest) for name, digest in content.get("witnesses", ())),
         tuple(content.get("remarks", ())),
         fit and ComponentFit(tuple(fit[0]), tuple(map(np.array, fit[1])), tuple(fit[2]), ()),

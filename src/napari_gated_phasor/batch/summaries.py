@@ -1,6 +1,7 @@
 """What a batch writes about all its stacks: summary.csv, conditions.csv and the report."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -69,15 +70,20 @@ def write_summaries(
 
 
 def _of_the_stacks(outcomes: Sequence[Outcome]) -> list[Finding]:
-    """Each stack's warnings or error, once for all stacks that have the same."""
-    names: dict[tuple[bool, str], list[str]] = {}
+    """Why stacks were left out, and then the others' warnings: one for all stacks that have one of its kind."""
+    failed = [Finding(f"{one.name} is left out: {one.message}") for one in outcomes if one.status == "failed"]
+    kinds: dict[tuple[str, str], dict[str, str]] = {}
     for outcome in outcomes:
-        if outcome.message:
-            names.setdefault((outcome.status == "failed", outcome.message), []).append(outcome.name)
-    return [
-        Finding(f"{listed(some)}{' (left out)' if failed else ''}: {message}")
-        for (failed, message), some in sorted(names.items(), key=lambda pair: not pair[0][0])
-    ]
+        for finding in outcome.receipt.findings if outcome.receipt else ():
+            kind = finding.topic, re.sub(r"\d[\d.,]*", "", finding.cause) if finding.topic else finding.cause
+            kinds.setdefault(kind, {})[outcome.name] = finding.cause
+    return [*failed, *(_for_all(texts, len(outcomes)) for texts in kinds.values())]
+
+
+def _for_all(texts: dict[str, str], stacks: int) -> Finding:
+    names = list(texts)
+    own = f" (These numbers are of {names[0]}; {SUMMARY} has each stack's.)" if len(set(texts.values())) > 1 else ""
+    return Finding(f"{'All stacks' if len(names) == stacks > 1 else listed(names)}: {texts[names[0]]}{own}")
 
 
 def _earlier(output: Path) -> list[Path]:
