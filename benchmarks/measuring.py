@@ -23,10 +23,10 @@ def binned(gates):
     return Geometry(12.5, gates, 12.5 / gates, offset=1)
 
 
-def noisy_stack(geometry, size, photons=2000):
+def noisy_stack(geometry, size, photons=2000, flat_light=0.0):
     """uint16, with lifetimes from 0.5 to 5 ns at random. A simulated tile is repeated to save time."""
     lifetimes = np.random.default_rng(0).choice(np.geomspace(0.5, 5, 50), (256, 256))
-    tile = simulate(geometry, lifetimes, photons=photons, seed=0).astype(np.uint16)
+    tile = simulate(geometry, lifetimes, photons=photons, seed=0, flat_light=flat_light).astype(np.uint16)
     return np.tile(tile, (1, size // 256, size // 256))
 
 

@@ -14,10 +14,10 @@ from phasorpy.phasor import phasor_from_signal
 
 from napari_gated_phasor import analyze, phasor, sepl, simulate
 from napari_gated_phasor.analysis.pipeline import run
-from napari_gated_phasor.calibration.evidence import Inputs
+from napari_gated_phasor.calibration.inputs import Inputs
 from napari_gated_phasor.model.presets import INSTRUMENTS
+from napari_gated_phasor.recording.cache import Cache
 from napari_gated_phasor.recording.settings import Settings
-from napari_gated_phasor.recording.source import Cache
 from napari_gated_phasor.recording.stack import stack_from_array
 
 try:
@@ -29,7 +29,7 @@ FASTEST = {"dtype": "f4", "num_threads": 2, "use_fft": False}
 
 
 def kernels():
-    for gates, size, axis, bar in ((128, 1024, 0, "8×"), (16, 2048, 0, "4×"), (256, 512, -1, "2×")):
+    for gates, size, axis in ((128, 1024, 0), (16, 2048, 0), (256, 512, -1)):
         stack = np.ascontiguousarray(np.moveaxis(noisy_stack(binned(gates), size), 0, axis))
         ours, theirs, one_pass = race(
             partial(phasor, stack, binned(gates), gate_axis=axis),
@@ -42,14 +42,14 @@ def kernels():
             ms(ours),
             f"PhasorPy {ms(theirs)}; one `max()` {ms(one_pass)}",
             f"{theirs / ours:.1f}×",
-            bar,
         )
 
 
 def pipelines():
     for gates, size in ((128, 1024), (16, 2048)):
         geometry = binned(gates)
-        stack, dye = (noisy_stack(geometry, size), simulate(geometry, np.full((64, 64), 2.5), seed=1).astype(np.uint16))
+        stack = noisy_stack(geometry, size, flat_light=0.05)
+        dye = simulate(geometry, np.full((64, 64), 2.5), seed=1).astype(np.uint16)
 
         def phasorpy(stack=stack, dye=dye):
             mean, real, imag = phasor_from_signal(stack, axis=0, **FASTEST)
@@ -66,11 +66,10 @@ def pipelines():
             rounds=5,
         )
         yield (
-            f"calibrated, median-filtered map, {gates}×{size}×{size}",
+            f"calibrated, median-filtered map with 5 % flat light, {gates}×{size}×{size}",
             ms(ours),
             f"PhasorPy {ms(theirs)}",
             f"{theirs / ours:.1f}×",
-            "5×",
         )
 
 
@@ -97,7 +96,6 @@ def fitting():
         f"{ms(ours)}; {one} (three harmonics: {three})",
         f"flimlib LMA, one thread, {ms(theirs)}; {fitted}",
         f"{theirs / ours:.0f}×",
-        "50×",
     )
 
 
@@ -108,8 +106,8 @@ def retiming():
         lambda: sepl(replace(geometry, width=next(widths)), np.geomspace(0.01, 100, 300)),
         lambda: run(inputs, Settings(period=12.5, step=0.04, width=next(widths), offset=1.57), cache),
     )
-    yield "new width: SEPL of 150 gates", ms(curve), "", "", "16 ms"
-    yield "new width: 1 Mpx lifetime map", ms(image), "", "", "150 ms"
+    yield "new width: SEPL of 150 gates", ms(curve), "", ""
+    yield "new width: 1 Mpx lifetime map", ms(image), "", ""
 
 
 def starting():
@@ -122,13 +120,12 @@ def starting():
             ms(*race(partial(subprocess.check_output, [sys.executable, *words]))),
             "",
             "",
-            "500 ms",
         )
 
 
 def main():
     table(
         "Speed",
-        ["work", "ours", "peer", "lead", "goal"],
+        ["work", "ours", "peer", "lead"],
         itertools.chain(kernels(), pipelines(), fitting(), retiming(), starting()),
     )

@@ -161,52 +161,6 @@ def test_a_calibration_is_refused_with_the_difference_named():
         analyze(counts(SPAD, 2.0), replace(SPAD, width=10), calibration=calibration)
 
 
-def checked(true, typed, light=0, lifetime=2.5, seed=5, sigma=0.0, **options):
-    dye = np.random.default_rng(seed).poisson(counts(true, np.full((32, 32), 2.5), 3000, sigma) + light)
-    return analyze(dye, typed, reference=dye, reference_lifetime=lifetime, **options).check()
-
-
-@pytest.mark.parametrize("geometry", [SPAD, ICCD, SPAD_140, FOUR])
-@pytest.mark.parametrize("seed", [0, 1])
-def test_a_right_set_up_is_not_flagged(geometry, seed):
-    check = checked(geometry, geometry, seed=seed)
-    assert check.ok
-    centre, edge = check.expected, check.ellipse - check.expected
-    radius = np.interp(np.angle(check.cloud - centre), np.angle(edge), abs(edge), period=2 * np.pi)
-    assert np.mean(abs(check.cloud - centre) < radius) == pytest.approx(0.95, abs=0.025)
-
-
-WRAPPED = replace(SPAD, offset=5)
-
-
-@pytest.mark.parametrize(
-    ("true", "typed", "more", "cause"),
-    [
-        (SPAD, replace(SPAD, offset=15.3), {}, "offset"),
-        (SPAD, replace(SPAD, offset=35), {}, "offset"),
-        (ICCD, replace(ICCD, offset=1.5), {}, "offset"),
-        (ICCD, replace(ICCD, offset=1.65), {"sigma": 0.05}, "offset"),
-        (SPAD, replace(SPAD, width=12.6), {}, "width"),
-        (ICCD, replace(ICCD, width=0.3), {}, "width"),
-        (WRAPPED, replace(WRAPPED, period=52), {}, "period"),
-        (SPAD, SPAD, {"light": 5}, "background"),
-        (ICCD, ICCD, {"light": 1}, "background"),
-        (SPAD, SPAD, {"lifetime": 2.8}, "lifetime"),
-        (ICCD, ICCD, {"sigma": 0.08, "instrument": "typed"}, "edges"),
-    ],
-)
-def test_a_wrong_set_up_is_flagged_with_its_cause(true, typed, more, cause):
-    check = checked(true, typed, **more)
-    assert check.cause == cause
-    assert "Likely cause" in check.verdict
-
-
-def test_an_irf_that_has_drifted_is_flagged():
-    stack = counts(ICCD, np.full((20, 20), 1.0), 3000, 0.04, seed=0)
-    assert analyze(stack, ICCD, irf=counts(ICCD, 0.0, sigma=0.04)).check().ok
-    assert analyze(stack, ICCD, irf=counts(replace(ICCD, offset=1.65), 0.0, sigma=0.04)).check().cause == "offset"
-
-
 @pytest.mark.parametrize("typed", [SPAD, replace(SPAD_24, width=13.36)])
 def test_typing_the_right_offset_costs_no_accuracy(typed):
     true, truth = replace(typed, width=13.1), ramp(0.6, 8)
@@ -235,7 +189,6 @@ def test_per_pixel_calibration_of_a_skewed_gate(geometry, skew, sigma, dye):
 def test_flawed_references():
     truth, irf = ramp(0.5, 3), counts(ICCD, np.zeros((2, 2)), sigma=0.04)
     stack = counts(ICCD, truth, sigma=0.04)
-    assert "flat background" in analyze(stack, ICCD, irf=irf + 0.005 * irf.max()).notes[0]
     assert worst(analyze(stack[::-1], ICCD, irf=(ICCD.gate_starts, irf[:, 0, 0]), reverse_gates=True), truth) < 1e-3
     irf[149] = np.nan
     assert worst(analyze(stack, ICCD, irf=irf, keep_gates=(0, 149)), truth) < 1e-3

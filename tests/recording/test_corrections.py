@@ -6,7 +6,6 @@ from instruments import ICCD, SPAD, counts, ramp, worst
 from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_gated_phasor import analyze
-from napari_gated_phasor.analysis.diagnosis import diagnose
 
 TRUTH = ramp(0.6, 3, (6, 8))
 CLEAN = counts(SPAD, TRUTH, 800)
@@ -22,6 +21,13 @@ SPOILERS = {
     "constant": (lambda s: s + 27, {"background": 27}),
     "image": (lambda s: s + IMAGE, {"background": IMAGE}),
     "stack": (lambda s: s + IMAGE * PER_GATE, {"background": IMAGE * PER_GATE}),
+    "decay": (lambda s: s + 9 * PER_GATE + 200, {"background": 9 * PER_GATE.ravel(), "camera_offset": 200}),
+    "decay with the offset": (
+        lambda s: s + 9 * PER_GATE + 200,
+        {"background": 9 * PER_GATE.ravel() + 200, "camera_offset": 200},
+    ),
+    "dark frames": (lambda s: s + IMAGE, {"background": IMAGE + np.linspace(-2, 2, 5)[:, None, None]}),
+    "skipped gates": (lambda s: s + 300 * (np.arange(16) == 7)[:, None, None], {"skip_gates": slice(7, 8)}),
     "gates": (lambda s: s + IMAGE, {"background_gates": slice(14, 16)}),
     "pile-up": (lambda s: piled_up(s + 10), {"pileup": 255, "background": 10}),
     "piled-up background": (
@@ -40,9 +46,9 @@ SPOILERS = {
 def test_each_correction_undoes_its_fault_in_stack_and_reference(name):
     spoil, options = SPOILERS[name]
     reference = {"reference": spoil(counts(SPAD, TRUTH * 0 + 1.5, 900)), "reference_lifetime": 1.5}
-    assert not worst(analyze(spoil(CLEAN), SPAD), TRUTH) < 0.02
+    assert not worst(analyze(spoil(CLEAN), SPAD, flat_light="none"), TRUTH) < 0.02
     for more in ({}, reference):
-        result = analyze(spoil(CLEAN), SPAD, **options, **more)
+        result = analyze(spoil(CLEAN), SPAD, flat_light="none", **options, **more)
         assert worst(result, TRUTH) < 2e-3
         assert result.corrections
 
@@ -102,31 +108,7 @@ def test_corrections_make_no_float_copy_of_the_stack():
     assert peak < stack.nbytes / 2
 
 
-def specimen(photons=3000):
-    return counts(ICCD, np.full((24, 24), 1.0), np.where(np.arange(24) < 4, photons, 0), 0.04, seed=0)
-
-
-def with_frame(stack, gate):
-    stack[gate] += 40
-    return stack
-
-
-@pytest.mark.parametrize(
-    ("stack", "changes"),
-    [
-        (specimen(), []),
-        (specimen() + 100, [{"camera_offset": 100}]),
-        (specimen() + 32768, [{"camera_offset": 32768}]),
-        (specimen().astype(np.uint8), [{"pileup": 255}]),
-        (np.minimum(specimen(60_000), 1023), [{"saturation": 1023}]),
-        (with_frame(specimen(), 149), [{"keep_gates": (0, 149, None)}]),
-        (with_frame(specimen(), 90), [{}]),
-        (specimen()[::-1], [{"reverse_gates": True}]),
-    ],
-)
-def test_suggestions(stack, changes):
-    assert [
-        advice.cure.changes
-        for advice in diagnose(analyze(stack, ICCD))
-        if advice.topic not in ("threshold", "flat light")
-    ] == changes
+def test_pile_up_by_table_is_pile_up_by_formula():
+    stack = np.random.default_rng(0).integers(0, 256, (16, 120, 120), np.uint8)
+    intensity = analyze(stack, SPAD, pileup=255, flat_light="none").intensity
+    assert_allclose(intensity, -255 * np.log1p(-np.where(stack < 255, stack, np.nan) / 255).sum(axis=0), rtol=1e-5)

@@ -145,6 +145,8 @@ def _hot_pixels(evidence: Evidence) -> Iterator[Finding]:
     phasors = evidence.phasors(source.typical, sampling)
     if evidence.settings.hot_pixels or min(phasors.intensity.shape) <= _SMALLEST_SIDE:
         return
+    if _lone_peaks(phasors.intensity) < _HOT_SHARE / 2:
+        return
     hot = source.hot(phasors.intensity, len(sampling.gates))
     if hot.mean() < _HOT_SHARE:
         return
@@ -153,3 +155,9 @@ def _hot_pixels(evidence: Evidence) -> Iterator[Finding]:
     if of_hot < _HOT_IS_FLAT * of_all:
         cure = Cure("Leave them out.", {"hot_pixels": True}, clear=True)
         yield Finding(f"{hot.mean():.1%} of the pixels look hot.", cure, topic="hot pixels")
+
+
+def _lone_peaks(intensity: np.ndarray) -> float:
+    """The share of pixels far above both neighbours in their row: a quick look, before the thorough one."""
+    beside = np.maximum(np.maximum(intensity[:, :-2], intensity[:, 2:]), 0)
+    return float(np.mean(intensity[:, 1:-1] > 1.5 * beside + 4 * np.sqrt(beside + 1)))

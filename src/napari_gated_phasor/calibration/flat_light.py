@@ -17,6 +17,8 @@ from .survey import Survey
 
 # Flat light is ignored while it gains less chi² than the first of these, and taken whole from the second on.
 _PROOF = (4.0, 12.0)
+# It is likely, though not proven, as far as it lies so many standard errors above 0.
+_LIKELY = 2.0
 # The background of a real image is not even: a group may miss the trend by this share of its flat light.
 _UNEVEN = 0.01
 # Groups that miss it by many more deviations than this lose their say.
@@ -52,6 +54,7 @@ class FlatLight:
     level: Level = NONE  # what the data prove, and lifetimes allow for
     least: Level = NONE  # the range that the data leave open
     most: Level = NONE
+    likely: Level = NONE  # the least that there is, unless the specimen has a very long lifetime
 
 
 def find_flat_light(survey: Survey, locus: Locus, *, signed: bool = False) -> FlatLight:
@@ -71,9 +74,9 @@ def find_flat_light(survey: Survey, locus: Locus, *, signed: bool = False) -> Fl
     weight = _proven(without_share - chi2(both)) if both != constant else 0.0
     level = Level(*(weight * np.array(both) + (1 - weight) * np.array(constant)).tolist())
     level = level.scaled(_proven(chi2(Level()) - chi2(level)))
-    least, most = trend.range_about(both)
-    lower = min(level, least, key=trend.brightest)
-    return FlatLight(level, lower, max(level, most, key=trend.brightest))
+    least = min(level, trend.moved(both, -1), key=trend.brightest)
+    most, likely = (max(level, trend.moved(both, errors), key=trend.brightest) for errors in (1, -_LIKELY))
+    return FlatLight(level, least, most, likely)
 
 
 def _proven(gain: float) -> float:
@@ -114,14 +117,12 @@ class _Trend:
             say = 1 / np.sqrt(np.maximum(np.abs(design @ values - found) / _OUTLYING, 1))
         return Level(*values.tolist())
 
-    def range_about(self, level: Level) -> tuple[Level, Level]:
-        """One standard error to either side, as it bears on the bright pixels."""
+    def moved(self, level: Level, errors: float) -> Level:
+        """By so many standard errors, as they bear on the bright pixels."""
         counts = self._design[:, 1]
         bright = counts / self._design[:, 0] > counts[self._main] / self._design[self._main, 0] / 3
         shares = (self._own_errors / counts)[bright]
         misses = ((self._found - self.flats(level)) / self._own_errors)[bright]
         error = float(np.sqrt(max(1.0, np.median(misses**2)) / np.sum(shares**-2.0)))
-        least = Level(level.constant, level.share - error)
-        if self._lowest == 0 and self.brightest(least) < 0:
-            least = Level()
-        return least, Level(level.constant, min(level.share + error, _LARGEST_SHARE))
+        moved = Level(level.constant, min(level.share + errors * error, _LARGEST_SHARE))
+        return NONE if self._lowest == 0 and self.brightest(moved) < 0 else moved

@@ -14,6 +14,7 @@ from ..model.estimator import lifetime_curve
 from ..model.free_flat import FreeFlat
 from ..model.locus import Locus
 from ..model.noise import Noise
+from ..pixels.corrections import working_type
 from ..pixels.filters import median
 from ..pixels.phasors import Phasors, turned
 from ..pixels.readout import Reading, Readout
@@ -172,7 +173,7 @@ class Mapper:
 
     def lifetime_at(self, point: complex) -> float:
         """The lifetime of a point of the plot, from its one frequency."""
-        return float(self.plotted_readout((np.array([point / self.locus.factor]),), np.ones(1), np.ones(1)).value[0])
+        return float(self.plotted_readout.curve.read(np.array([[point / self.locus.factor]]))[0])
 
     @cached_property
     def plotted_readout(self) -> Readout:
@@ -204,7 +205,11 @@ class Mapper:
             noise = noise.with_flat_light(*level, len(self.locus.sampling.gates))
         brightness = None if noise.proportional else counts / (detector_pixels * background_weight)
         counts = counts if np.ndim(smooth.pixels) == 0 and smooth.pixels == 1 else counts * smooth.pixels
-        reading = self.readout.under(noise)(signal, counts, self.residual, brightness)
+        # Sums are read in the images' precision, which spares compiling the kernels twice.
+        precision = np.result_type(working_type(self.source.stack.data.dtype), np.complex64)
+        reading = self.readout.under(noise)(
+            tuple(z.astype(precision, copy=False) for z in signal), counts, self.residual, brightness
+        )
         return Maps(reading, unsmoothed, smooth, signal, share, light, detector_pixels, self)
 
     def _share(self, smooth: Smoothed, own: Phasors, level: Level, pixels: np.ndarray | int) -> np.ndarray | None:

@@ -1,16 +1,29 @@
 """From recorded values to counts that are proportional to light."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..compiling import kernel
 from .work import load
+
+# From so many values in a block on, looking them up beats taking their logarithms.
+_WORTH_A_TABLE = 200_000
 
 
 def working_type(dtype: np.dtype) -> np.dtype:
     """Single precision wherever it holds the recorded values exactly."""
     return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
+
+
+class Linear(NamedTuple):
+    """counts = (recorded - level) * scale - decay"""
+
+    level: Any = 0.0  # one for all, or (pixels,)
+    scale: Any = 1.0  # one for all, or (gates,)
+    decay: Any = 0.0  # likewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +40,17 @@ class Corrections:
     background_decay: np.ndarray | None = None  # per gate, already corrected
     background_gates: np.ndarray | None = None
 
-    @property
-    def changes_values(self) -> bool:
-        arrays = (self.background_images, self.exposure, self.background_decay, self.background_gates)
-        numbers = (self.saturation, self.camera_offset, self.pileup, self.background)
-        return any(numbers) or any(array is not None for array in arrays)
+    def as_linear(self, gates: np.ndarray, count: int) -> Linear | None:
+        """For these of `count` gates, if no more is to be done than can be done to the sums over the gates."""
+        images = self.background_images
+        if self.saturation or self.pileup or self.background_gates is not None:
+            return None
+        if images is not None and not (isinstance(images, np.ndarray) and len(images) == 1):
+            return None
+        # A background image holds the camera's offset too.
+        level = self.background + (self.camera_offset if images is None else images.ravel().astype(float))
+        scale = 1.0 if self.exposure is None else 1 / self.exposure[self.stored(gates, count)]
+        return Linear(level, scale, 0.0 if self.background_decay is None else self.background_decay[gates])
 
     def of_frames(self, frames: float) -> "Corrections":
         """For images that are each the sum of so many frames, where these corrections are for one."""
@@ -71,9 +90,17 @@ class Corrections:
             counts *= -self.pileup
         return counts
 
+    @cached_property
+    def _table(self) -> np.ndarray:
+        return self.linear(np.arange(2**16, dtype=np.uint16))
+
     def _per_gate(self, block: np.ndarray, gates: np.ndarray, rows: slice) -> np.ndarray:
         stored = self.stored(gates, len(block))
-        counts = self.linear(block[stored])
+        if self.pileup and block.dtype in (np.uint8, np.uint16) and block.size >= _WORTH_A_TABLE:
+            counts = np.empty((stored.size, *block.shape[1:]), np.float32)
+            _look_up(np.asarray(block), stored, self._table, counts)
+        else:
+            counts = self.linear(block[stored])
         if self.background:
             counts -= self.background
         if self.background_images is not None:
@@ -85,3 +112,12 @@ class Corrections:
         if self.background_decay is not None:
             counts -= self.background_decay[gates, None, None]
         return counts
+
+
+@kernel()
+def _look_up(block: np.ndarray, gates: np.ndarray, table: np.ndarray, counts: np.ndarray) -> None:
+    for g in range(gates.size):
+        for y in range(block.shape[1]):
+            recorded, row = block[gates[g], y], counts[g, y]
+            for x in range(row.size):
+                row[x] = table[recorded[x]]

@@ -9,7 +9,7 @@ from numba import njit
 from ..compiling import kernel
 from ..model.sampling import Sampling
 from .blocks import bands, over_blocks
-from .corrections import Corrections, working_type
+from .corrections import Corrections, Linear, working_type
 from .work import in_parallel
 
 _TILE = 4096
@@ -35,32 +35,44 @@ def plane_phasors(plane: Any, sampling: Sampling, corrections: Corrections, binn
     norm = np.empty(shape, real)
     harmonics = tuple(np.empty(shape, np.result_type(real, np.complex64)) for _ in sampling.frequencies)
     passes = [
-        (np.array([weights, weights * wave.real, weights * wave.imag], real), norm, image)
+        (np.array([weights, weights * wave.real, weights * wave.imag]), norm, image)
         for wave, image in zip(sampling.waves, harmonics, strict=True)
     ]
     intensity = norm
     if not sampling.even:
         intensity = np.empty(shape, real)
-        passes.insert(0, (np.ones((3, gates.size), real), intensity, harmonics[0]))
+        passes.insert(0, (np.ones((3, gates.size)), intensity, harmonics[0]))
 
-    def project(compiled: Any, data: np.ndarray, where: np.ndarray, first: int, start: int, stop: int) -> None:
-        for matrix, total, image in passes:
-            part = slice(first + start, first + stop)
-            compiled(data, where, matrix, start, total.reshape(-1)[part], image.reshape(-1)[part].view(real))
+    def project(
+        compiled: Any, data: np.ndarray, where: np.ndarray, how: Linear, first: int, start: int, stop: int
+    ) -> None:
+        part = slice(first + start, first + stop)
+        level = (
+            np.full(min(stop - start, _TILE), how.level, real)
+            if np.ndim(how.level) == 0
+            else how.level[part].astype(real)
+        )
+        for rows, total, image in passes:
+            matrix, bias = (rows * how.scale).astype(real), (rows @ np.broadcast_to(how.decay, gates.size)).astype(real)
+            compiled(
+                data, where, matrix, level, bias, start, total.reshape(-1)[part], image.reshape(-1)[part].view(real)
+            )
 
     def corrected(top: int, block: np.ndarray, rows: slice) -> None:
         rows = slice(top + rows.start, top + rows.stop)
         counts = _binned(corrections.counts(block, gates, rows), binning).reshape(gates.size, -1)
-        project(_gates_first, counts, np.arange(gates.size), rows.start // binning * shape[1], 0, counts.shape[1])
+        first = rows.start // binning * shape[1]
+        project(_gates_first, counts, np.arange(gates.size), Linear(), first, 0, counts.shape[1])
 
-    stored = corrections.stored(gates, plane.shape[0])
+    stored, linear = corrections.stored(gates, plane.shape[0]), corrections.as_linear(gates, plane.shape[0])
     task = max(1, _VALUES_PER_TASK // gates.size // _TILE) * _TILE
     for top, band in bands(plane, binning):
-        direct = None if corrections.changes_values or binning > 1 else _direct(band, stored)
-        if direct is None:
+        direct = None if linear is None or binning > 1 else _direct(band, stored)
+        if direct is None or linear is None:
             over_blocks(band, partial(corrected, top), binning)
         else:
-            in_parallel(partial(project, *direct, stored, top * shape[1]), band[0].size, task, "Computing phasors")
+            work = partial(project, *direct, stored, linear, top * shape[1])
+            in_parallel(work, band[0].size, task, "Computing phasors")
     return Phasors(intensity, norm, harmonics)
 
 
@@ -96,11 +108,21 @@ def _normalise(sums: np.ndarray, total: np.ndarray, phasor: np.ndarray) -> None:
         phasor[2 * i + 1] = sums[2, i] * scale
 
 
-@kernel(fastmath=_FAST)
+@kernel(fastmath={"contract"})
 def _gates_first(
-    data: np.ndarray, gates: np.ndarray, matrix: np.ndarray, start: int, total: np.ndarray, phasor: np.ndarray
+    data: np.ndarray,
+    gates: np.ndarray,
+    matrix: np.ndarray,
+    level: np.ndarray,
+    bias: np.ndarray,
+    start: int,
+    total: np.ndarray,
+    phasor: np.ndarray,
 ) -> None:
-    """Sums tile by tile, eight gates at a time, so that the running sums never leave the cache."""
+    """Sums tile by tile, eight gates at a time, so that the running sums never leave the cache.
+
+    `level` is taken from every value: one for each pixel, or a tile of them for all. `bias` is taken from the sums.
+    """
     real = matrix.dtype.type
     sums = np.empty((3, _TILE), matrix.dtype)
     plain, cosine, sine = sums[0], sums[1], sums[2]
@@ -108,21 +130,23 @@ def _gates_first(
     for first in range(0, total.size, _TILE):
         size = min(_TILE, total.size - first)
         a, b = start + first, start + first + size
-        sums[:] = 0
+        base = level[first if level.size == total.size else 0 :]
+        for i in range(size):
+            plain[i], cosine[i], sine[i] = -bias[0], -bias[1], -bias[2]
         for g in range(0, grouped, _GROUP):
             at, w, c, s = gates[g:], _eight(matrix[0, g:]), _eight(matrix[1, g:]), _eight(matrix[2, g:])
             d0, d1, d2, d3 = data[at[0], a:b], data[at[1], a:b], data[at[2], a:b], data[at[3], a:b]
             d4, d5, d6, d7 = data[at[4], a:b], data[at[5], a:b], data[at[6], a:b], data[at[7], a:b]
             for i in range(size):
-                x = (real(d0[i]), real(d1[i]), real(d2[i]), real(d3[i]))
-                y = (real(d4[i]), real(d5[i]), real(d6[i]), real(d7[i]))
+                x = (real(d0[i]) - base[i], real(d1[i]) - base[i], real(d2[i]) - base[i], real(d3[i]) - base[i])
+                y = (real(d4[i]) - base[i], real(d5[i]) - base[i], real(d6[i]) - base[i], real(d7[i]) - base[i])
                 plain[i] += _dot(w, x, y)
                 cosine[i] += _dot(c, x, y)
                 sine[i] += _dot(s, x, y)
         for g in range(grouped, gates.size):
             row, w0, c0, s0 = data[gates[g], a:b], matrix[0, g], matrix[1, g], matrix[2, g]
             for i in range(size):
-                value = real(row[i])
+                value = real(row[i]) - base[i]
                 plain[i] += w0 * value
                 cosine[i] += c0 * value
                 sine[i] += s0 * value
@@ -142,7 +166,14 @@ def _dot(w: tuple, x: tuple, y: tuple) -> float:
 
 @kernel(fastmath=_FAST)
 def _gates_last(
-    data: np.ndarray, gates: np.ndarray, matrix: np.ndarray, start: int, total: np.ndarray, phasor: np.ndarray
+    data: np.ndarray,
+    gates: np.ndarray,
+    matrix: np.ndarray,
+    level: np.ndarray,
+    bias: np.ndarray,
+    start: int,
+    total: np.ndarray,
+    phasor: np.ndarray,
 ) -> None:
     """For consecutive gates that lie side by side in memory."""
     real = matrix.dtype.type
@@ -150,9 +181,9 @@ def _gates_last(
     w, c, s = matrix[0], matrix[1], matrix[2]
     for i in range(total.size):
         decay = data[start + i, gates[0] : gates[0] + gates.size]
-        plain = cosine = sine = real(0)
+        plain, cosine, sine, base = -bias[0], -bias[1], -bias[2], level[i if level.size == total.size else 0]
         for g in range(gates.size):
-            value = real(decay[g])
+            value = real(decay[g]) - base
             plain += w[g] * value
             cosine += c[g] * value
             sine += s[g] * value
@@ -162,12 +193,8 @@ def _gates_last(
 
 def turned(phasors: np.ndarray, factor: complex) -> np.ndarray:
     """The product, rounded alike on every run. NumPy's last digit can depend on where the arrays lie."""
+    real, factor = phasors.real.dtype.type, complex(factor)
     result = np.empty_like(phasors, order="C")
-    _multiply(np.ravel(phasors), factor, result.reshape(-1))
+    result.real = phasors.real * real(factor.real) - phasors.imag * real(factor.imag)
+    result.imag = phasors.real * real(factor.imag) + phasors.imag * real(factor.real)
     return result
-
-
-@kernel()
-def _multiply(phasors: np.ndarray, factor: complex, result: np.ndarray) -> None:
-    for i in range(phasors.size):
-        result[i] = phasors[i] * factor

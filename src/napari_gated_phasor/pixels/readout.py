@@ -115,26 +115,18 @@ def _brightness_levels(noise: Noise, gates: int) -> np.ndarray:
     return np.geomspace(min(ends), max(ends), min(40, int(math.log(max(ends) / min(ends), 1.6)) + 2))
 
 
-@kernel()
 def _nearest_nodes(points: np.ndarray, metric: np.ndarray, grid: tuple) -> np.ndarray:
-    """For each cell of the phasor plane, the node to start from."""
-    starts = np.zeros((_CELLS, _CELLS), np.int32)
-    best = np.full((_CELLS, _CELLS), np.inf)
+    """For each cell (row, column) of the phasor plane, the node to start from."""
+    (g, s), a, b, c = points[::3].T, metric[::3, 0, 0], metric[::3, 0, 1], metric[::3, 1, 1]
     # A cell is not a point: widening each node's noise by it keeps thin ellipses from missing it.
     blur = 1 / grid[2] ** 2
-    for k in range(0, len(points), 3):
-        a, b, c = metric[k, 0, 0], metric[k, 0, 1], metric[k, 1, 1]
-        spread = blur * (a * c - b * b)
-        scale = 1 / (1 + blur * (a + c) + blur * spread)
-        a, b, c = (a + spread) * scale, b * scale, (c + spread) * scale
-        for row in range(_CELLS):
-            ds = grid[1] + (row + 0.5) / grid[2] - points[k, 1]
-            for column in range(_CELLS):
-                dg = grid[0] + (column + 0.5) / grid[2] - points[k, 0]
-                distance = a * dg * dg + 2 * b * dg * ds + c * ds * ds
-                if distance < best[row, column]:
-                    best[row, column], starts[row, column] = distance, k
-    return starts
+    spread = blur * (a * c - b * b)
+    scale = 1 / (1 + blur * (a + c) + blur * spread)
+    a, b, c = (a + spread) * scale, b * scale, (c + spread) * scale
+    centres = (np.arange(_CELLS)[:, None] + 0.5) / grid[2]
+    dg, ds = grid[0] + centres - g, grid[1] + centres - s
+    across, mixed, up = a * dg**2, 2 * b * dg, c * ds**2
+    return 3 * np.array([(across + mixed * ds[row] + up[row]).argmin(axis=1) for row in range(_CELLS)], np.int32)
 
 
 @njit(inline="always")

@@ -28,9 +28,9 @@ def flat_light_findings(reader: Reader) -> list[Finding]:
     evidence, settings = reader.evidence, reader.evidence.settings
     if not reader.survey.bright or settings.flat_light == "per-pixel":
         return _reference_findings(reader)
-    if settings.flat_light == "none":
-        return _ignored(reader)
     found = evidence.flat_light(evidence.source.typical, reader.locus)
+    if settings.flat_light == "none":
+        return _ignored(reader) or [f for f in _open_range(reader, found) if f.topic == "background"]
     findings, share = _open_range(reader, found), flat_share(reader)
     if share > _MENTIONED:
         subtract = Cure(
@@ -83,7 +83,9 @@ def _open_range(reader: Reader, found: FlatLight) -> list[Finding]:
         f"and what reads {now:.3g} ns may be {low:.3g} to {high:.3g} ns."
     )
     cure = Cure("A recorded background settles it.", asks=("background",))
-    return [Finding(cause, cure, Effect(float(now), float(reach[worst]), certain=False), "flat light range")]
+    likely = size(reader.against(replace(reader, flat=found.likely))) >= _OPEN_RANGE
+    effect = Effect(float(now), float(reach[worst]), certain=False)
+    return [Finding(cause, cure, effect, "background" if likely else "flat light range")]
 
 
 def _ignored(reader: Reader) -> list[Finding]:
