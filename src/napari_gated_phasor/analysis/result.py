@@ -53,6 +53,8 @@ class Result:
         Those of the components in ns, typed or found. `component_fit` has their errors and the fitted decay.
     notes, corrections
         Warnings, and what was done to the counts, in words.
+    applied
+        With `auto`, the findings whose cures were applied. `settings` holds them as plain settings.
     """
 
     stack: Stack
@@ -67,7 +69,6 @@ class Result:
     # These outlive `restyled`.
     _planes: dict[Index, PixelDecays] = field(default_factory=dict, repr=False)
     _fits: Cache = field(default_factory=Cache, repr=False)
-    _checks: list[Check] = field(default_factory=list, repr=False)
 
     def __post_init__(self) -> None:
         allowed = (self.stack.plane_shape, self.stack.shape[1:])
@@ -96,7 +97,7 @@ class Result:
         """The image at this index into the axes between the gates and (y, x)."""
         decays = self._planes.get(index)
         if decays is None:
-            decays = self._planes[index] = PixelDecays(self.mapper(index), self.mapper, self.settings, index)
+            decays = self._planes[index] = PixelDecays(self.mapper(index), index)
             for old in [] if self.mapper.keeps_all else list(self._planes)[:-_RECENT_PLANES]:
                 self._planes.pop(old, None)
         mask = self.mask
@@ -217,9 +218,7 @@ class Result:
 
     def check(self) -> Check:
         """Hold the instrument model against the reference. See its `ok`, `cause` and `verdict`."""
-        if not self._checks:
-            self._checks.append(check_result(self.mapper, self.evidence))
-        return self._checks[0]
+        return check_result(self.mapper, self.evidence)
 
     @property
     def frequency(self) -> float:

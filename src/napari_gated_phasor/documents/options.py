@@ -118,7 +118,7 @@ _GROUPS = {
         Option(
             "pulse_width",
             "Pulse width (ns)",
-            "FWHM of a Gaussian pulse, time constant of an exponential one.",
+            "FWHM of a Gaussian or flat-top pulse, time constant of an exponential one.",
             parse_time,
         ),
         Option(
@@ -241,11 +241,16 @@ _GROUPS = {
             "Leave out pixels whose sum over the gates is higher.",
             parse_number,
         ),
-        Option("smoothing", "Smoothing", "Filter the phasors: by median, or by an intensity-weighted Gaussian."),
+        Option(
+            "smoothing",
+            "Smoothing",
+            "Filter the phasors. adaptive keeps edges and small objects; median and gaussian blur them.",
+        ),
         Option(
             "smoothing_radius",
             "Smoothing radius (px)",
-            "The Gaussian's sigma; for the median, 1 is 3×3 and 2 is 5×5.",
+            "The Gaussian's sigma; for the median, 1 is 3×3 and 2 is 5×5. For adaptive it is the strength: below 1 "
+            "keeps more detail, above 1 removes more noise.",
             parse_number,
         ),
     ],

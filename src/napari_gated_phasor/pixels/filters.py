@@ -20,12 +20,12 @@ def median(image: np.ndarray, size: int = 3) -> np.ndarray:
 
 
 def weighted_gaussian(
-    images: tuple[np.ndarray, ...], weight: np.ndarray, sigma: float
+    images: tuple[np.ndarray, ...], weight: np.ndarray, sigma: float, present: np.ndarray | None = None
 ) -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray]:
     """Phasors of the blurred decays.
 
     Also returns the local mean weight, and the number of independent pixels of that weight that would
-    give the same noise.
+    give the same noise. That mean is over the `present` pixels, by default those with a phasor. All are (y, x).
     """
     valid = np.isfinite(images[0])
     weight = np.where(valid, weight, 0)
@@ -38,7 +38,7 @@ def weighted_gaussian(
     total = np.where(valid, blur(weight), np.nan)
     with np.errstate(invalid="ignore", divide="ignore"):
         smooth = tuple(blur(np.where(valid, image, 0) * weight) / total for image in images)
-        level = total / blur(valid.astype(weight.dtype))
+        level = total / blur((valid if present is None else present).astype(weight.dtype))
         return smooth, level, total**2 / blur(weight, bell**2) / level
 
 

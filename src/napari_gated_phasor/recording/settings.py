@@ -122,7 +122,7 @@ class Settings:
 
     threshold: float | Literal["auto", "otsu"] | None = None
     upper_threshold: float | None = None
-    smoothing: Literal["none", "median", "gaussian"] = "none"
+    smoothing: Literal["none", "adaptive", "median", "gaussian"] = "none"
     smoothing_radius: float = 1.0
 
     selections: tuple[Selection, ...] = ()

@@ -40,15 +40,15 @@ def fret_efficiency(decays: Decays, donor: float, free_share: float) -> np.ndarr
 
 
 def fret_estimate(regions: RegionDecays, donor: float, free_share: float) -> Estimate:
-    """The efficiency of each region's summed decay, and its standard deviation from shot noise."""
+    """The efficiency of each region's summed decay, and its standard deviation from shot noise and flat light."""
     sampling = regions.mapper.locus.sampling
     efficiency = fret_efficiency(regions, donor, free_share).astype(float)
     curve = _readout(regions.mapper.locus, donor, free_share).curve
     node = np.searchsorted(curve.values, np.nan_to_num(efficiency)).clip(max=curve.values.size - 1)
     per_phasor = curve.weights[node] * np.gradient(curve.values)[node, None]
     pull = per_phasor @ components(sampling.waves.T).T - (per_phasor * curve.points[node]).sum(axis=1, keepdims=True)
-    per_count = pull * sampling.weights / (regions.maps.unsmoothed.norm * (1 - regions.flat_share))[:, None]
-    sd = np.sqrt((per_count**2 * regions.variance(curve.fractions[node])).sum(axis=1))
+    per_count = pull * sampling.weights / (regions.maps.unsmoothed.norm * regions.decaying_share)[:, None]
+    sd = np.sqrt(regions.variance(per_count, curve.fractions[node]))
     return Estimate(efficiency, np.where(np.isnan(efficiency), np.nan, sd))
 
 

@@ -7,7 +7,7 @@ direction and favours none. Sorting the pixels into groups by their own noisy ph
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +49,12 @@ class SamplePatterns:
     variations: tuple[Pattern, ...]
     excess: float  # how much more variance the pixels show than `noise` says; at least 1
     allows_flat: bool
+    pulse_error: float  # ns: how well the calibration knows when the pulse comes
+
+    def delayed(self, delay: float) -> "SamplePatterns":
+        """As if the pulse came this many ns later than the calibration says."""
+        geometry = replace(self.locus.geometry, offset=(self.locus.geometry.offset or 0.0) + delay)
+        return replace(self, locus=replace(self.locus, geometry=geometry))
 
     def variance(self, counts: np.ndarray) -> np.ndarray:
         """Of a summed decay with this mean."""
@@ -70,20 +76,29 @@ def gather_patterns(name: str, planes: Iterable[tuple[PixelDecays, np.ndarray | 
     """From one or more planes of a sample, each with a (y, x) mask of the pixels to use, or None for all."""
     parts: list[_Moments] = []
     for decays, mask in planes:
-        mapper, allows_flat = decays.mapper, decays.settings.flat_light != "none"
+        mapper = decays.mapper
         bins = _bins(mapper.locus)
         parts += _moments(decays, _usable(decays, mask), bins)
     total = _Moments(*(np.sum(terms, axis=0) for terms in zip(*parts, strict=True)))
     variations, excess = _variations(total, mapper.noise, bins)
-    pixels = int(total.pixels)
-    return SamplePatterns(name, mapper.locus, mapper.noise, total.counts, pixels, variations, excess, allows_flat)
+    return SamplePatterns(
+        name,
+        mapper.locus,
+        mapper.noise,
+        total.counts,
+        int(total.pixels),
+        variations,
+        excess,
+        allows_flat=mapper.settings.flat_light != "none",
+        pulse_error=mapper.calibration.errors.get("offset", 0.0),
+    )
 
 
 def _usable(decays: PixelDecays, mask: np.ndarray | None) -> np.ndarray:
     usable = np.isfinite(decays.maps.unsmoothed.harmonics[0])
     if mask is not None:
         usable &= mask
-    edges = getattr(decays.mapper, "edge_shifts", None)
+    edges = decays.mapper.edge_shifts
     if edges is not None and usable.any():
         departure = np.hypot(*edges)
         usable &= departure <= np.quantile(departure[usable], _TYPICAL_SHARE)

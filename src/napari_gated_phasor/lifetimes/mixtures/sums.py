@@ -5,15 +5,12 @@ Gate signals are linear in a mixture, so its standard phasor and its components'
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from ...model.locus import Locus
-from ...model.sampling import Sampling
 from ...pixels.blocks import over_blocks
-from ...recording.settings import Settings
 from ...recording.stack import Index
 from ..maps import Mapper, Maps
 from ..smoothing import smoothed
@@ -35,41 +32,32 @@ class Weighting(Hashable, Protocol):
         """(sums, kept gates), for the instrument of this locus."""
 
 
-def flat_phasor(sampling: Sampling) -> complex:
-    """The uncalibrated phasor of equal counts in all gates."""
-    return complex(sampling.phasors(np.ones(len(sampling.gates)))[0])
-
-
 @dataclass(frozen=True, eq=False)
 class Decays:
     """The decays behind some maps: those of a plane's pixels, or of regions in it."""
 
     maps: Maps
-    mapper: Mapper
-    settings: Settings
 
     @property
-    def free_flat(self) -> bool:
-        """Whether flat light is unknown in each pixel."""
-        return self.settings.flat_light == "per-pixel"
+    def mapper(self) -> Mapper:
+        return self.maps.mapper
 
-    @cached_property
-    def flat_share(self) -> np.ndarray:
-        """The share of flat light in Eq. 88's denominator: how far it has pulled each phasor towards its own."""
-        recorded, signal = self.maps.harmonics[0], self.maps.signal[0]
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return ((recorded - signal) / (flat_phasor(self.mapper.locus.sampling) - signal)).real
+    @property
+    def decaying_share(self) -> np.ndarray | float:
+        """The share of Eq. 88's denominator that is not flat light."""
+        return 1.0 if self.maps.share is None else self.maps.share
 
     def sums(self, weighting: Weighting) -> np.ndarray:
         """(sums, *maps' shape) without flat light, per count of Eq. 88's denominator. NaN where the phasor is."""
         sums = self._recorded(weighting)
-        if self.free_flat:  # then the weights are blind to it
+        if self.maps.share is None or self.mapper.free_flat:  # then the weights are blind to it
             return sums
         locus = self.mapper.locus
         of_flat = weighting.weights(locus).sum(axis=1) / sum(locus.sampling.weights)
-        return sums - np.multiply.outer(of_flat.astype(sums.dtype), self.flat_share)
+        return sums - np.multiply.outer(of_flat.astype(sums.dtype), 1 - self.maps.share)
 
     def _recorded(self, weighting: Weighting) -> np.ndarray:
+        """The same with flat light."""
         raise NotImplementedError
 
 
@@ -100,15 +88,15 @@ class PixelDecays(Decays):
         sums = _weighted_sums(self.mapper, self.index, weighting)
         sums /= np.where(np.isfinite(first), phasors.norm, np.nan)
         smooth = sums
-        if self.settings.smoothing != "none":
+        if self.mapper.settings.smoothing != "none":
             # The first harmonic decides what an adaptive filter averages.
             carried = phasors._replace(harmonics=(first, *sums))
-            smooth = np.array(smoothed(carried, self.settings, locus, self.mapper.noise).harmonics[1:])
+            smooth = np.array(smoothed(carried, self.mapper.settings, locus, self.mapper.noise).harmonics[1:])
         return sums, smooth
 
     def regions(self, where: np.ndarray, first: np.ndarray) -> "RegionDecays":
         """Summed decays. `where` lists flat pixel indices; region n begins at `first[n]` in it."""
-        return RegionDecays(self.mapper.summed(self.maps, where, first), self.mapper, self.settings, self, where, first)
+        return RegionDecays(self.mapper.summed(self.maps, where, first), self, where, first)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,15 +112,22 @@ class RegionDecays(Decays):
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.add.reduceat(counts, self.first, axis=1) / np.add.reduceat(norm, self.first)
 
-    def variance(self, shapes: np.ndarray) -> np.ndarray:
-        """The shot noise (regions, gates) of the counts, if their signal is shaped like `shapes` (regions, gates)."""
-        sampling, norm = self.mapper.locus.sampling, self.maps.unsmoothed.norm
-        weights = np.array(sampling.weights)
-        flat = np.clip(np.nan_to_num(self.flat_share), 0, 1)[:, None]
+    def variance(self, per_count: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+        """That of a quantity (regions,) from shot noise and from what is not known of the flat light.
+
+        A count in a gate changes it by `per_count`, and the decays are shaped like `shapes`: both (regions, gates).
+        """
+        maps, weights = self.maps, np.array(self.mapper.locus.sampling.weights)
+        pixels, flat = np.asarray(maps.detector_pixels)[:, None], np.maximum(maps.flat, 0)
         with np.errstate(invalid="ignore", divide="ignore"):
-            counts = norm[:, None] * ((1 - flat) * shapes / (shapes @ weights)[:, None] + flat / weights.sum())
-        detector_pixels = np.diff(self.first, append=self.where.size)[:, None] * self.mapper.source.binning**2
-        return self.mapper.noise.variance(counts / detector_pixels) * detector_pixels
+            decaying = (maps.unsmoothed.norm - flat * weights.sum()) / (shapes @ weights)
+        counts = decaying[:, None] * shapes + flat[:, None]
+        shot_noise = (per_count**2 * self.mapper.noise.variance(counts / pixels) * pixels).sum(axis=1)
+        least, used, most = (
+            level.per_gate(maps.intensity, maps.detector_pixels, weights.size)
+            for level in (maps.light.least, maps.light.level, maps.light.most)
+        )
+        return shot_noise + (per_count.sum(axis=1) * np.maximum(np.abs(most - used), np.abs(used - least))) ** 2
 
 
 def binned(values: np.ndarray, size: int) -> np.ndarray:
@@ -164,7 +159,7 @@ def _weighted_sums(mapper: Mapper, index: Index, weighting: Weighting) -> np.nda
 
 def _pixel_loci(mapper: Mapper) -> tuple[list[Locus], np.ndarray | None]:
     """The instruments that per-pixel calibration tells apart, and an image of which one each pixel is."""
-    locus, edges = mapper.locus, getattr(mapper, "edge_shifts", None)
+    locus, edges = mapper.locus, mapper.edge_shifts
     if edges is None:
         return [locus], None
     geometry = locus.geometry

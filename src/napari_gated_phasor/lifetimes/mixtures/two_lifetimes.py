@@ -25,6 +25,8 @@ _LARGEST_ERROR = 0.25
 _LARGEST_MISFIT = 0.03
 # "One is enough" is said only if an equal mixture of lifetimes this far apart would have shown.
 _TELLING_RATIO = 3.0
+# The pulse is moved by this share of the shortest lifetime, to see what that does.
+_SMALL_DELAY = 0.1
 _TOPIC = "components"
 
 
@@ -135,11 +137,30 @@ def _described(problem: Problem, solution: Solution, modes: tuple[np.ndarray, ..
 
 
 def _error_modes(problem: Problem, solution: Solution) -> tuple[np.ndarray, ...]:
-    """From the curvature of χ², made larger if the fit is worse than noise explains."""
-    _, strengths, directions = np.linalg.svd(problem.slopes(solution), full_matrices=False)
-    modes = np.zeros((strengths.size, solution.lifetimes.size))
-    modes[:, solution.free] = directions * (math.sqrt(solution.scale) / np.maximum(strengths, 1e-12))[:, None]
+    """From the curvature of χ², made larger if the fit is worse than noise explains, and from the pulse's place."""
+    slopes = problem.slopes(solution)
+    _, strengths, directions = np.linalg.svd(slopes, full_matrices=False)
+    modes = np.zeros((strengths.size + 1, solution.lifetimes.size))
+    modes[:-1, solution.free] = directions * (math.sqrt(solution.scale) / np.maximum(strengths, 1e-12))[:, None]
+    modes[-1, solution.free] = _timing_error(problem, solution, slopes)
     return tuple(modes * solution.lifetimes)
+
+
+def _timing_error(problem: Problem, solution: Solution, slopes: np.ndarray) -> np.ndarray:
+    """What a misplaced pulse does to the free lifetimes' logarithms.
+
+    It may be as far off as the calibration admits, and as far as the decays themselves clearly ask for.
+    """
+    step = _SMALL_DELAY * problem.limits[0]
+    delayed = Problem([sample.delayed(step) for sample in problem.samples], problem.expected)
+    per_delay = (delayed.solve(solution.lifetimes).residuals - solution.residuals) / step
+    absorbed = np.linalg.lstsq(slopes, per_delay)[0]
+    left = per_delay - slopes @ absorbed
+    asked = -(left @ solution.residuals) / max(left @ left, 1e-300)
+    gain = asked**2 * (left @ left)
+    rest = max(1.0, (solution.chi_square - gain) / max(solution.freedom - 1, 1))
+    admitted = max(sample.pulse_error for sample in problem.samples)
+    return absorbed * math.hypot(admitted, asked if gain > _SIGNIFICANT * rest else 0.0)
 
 
 def _needed(problem: Problem, fewer: Solution, more: Solution) -> bool:

@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...model.locus import Locus
 from ...recording.shapes import Point
 from .standard import Standard, ideal_locus
-from .sums import Decays, RegionDecays, flat_phasor
+from .sums import Decays, RegionDecays
 
 MEANS = ("mean_lifetime", "amplitude_lifetime")
 # One phasor and the total are three numbers, so they hold three components, flat light included.
@@ -22,6 +22,8 @@ _DEGENERATE = 1e-5
 _HOPELESS_SPREAD = 1e3
 # The weights assume this share of flat light, so that no dark gate is trusted without limit.
 _FLAT_SHARE = 0.01
+# A lifetime is moved by this share of its error, which keeps the effect linear.
+_SMALL_STEP = 0.01
 
 
 class Estimate(NamedTuple):
@@ -75,7 +77,7 @@ class Unmixing:
     def estimate(self, name: str, kind: str, lifetime_errors: Sequence[np.ndarray] = ()) -> Estimate:
         """The same for regions, with its standard deviation.
 
-        That covers shot noise and `lifetime_errors`: independent errors of the lifetimes, each (components,) in ns.
+        That covers shot noise, flat light and the lifetimes' independent errors, each (components,) in ns.
         """
         assert isinstance(self.decays, RegionDecays)
         value, amounts = self.map(name, kind).astype(float), self._amounts
@@ -87,14 +89,13 @@ class Unmixing:
         with np.errstate(invalid="ignore", divide="ignore"):
             slope = (above - value[:, None] * below) / (below @ amounts * self.decays.maps.unsmoothed.norm)[:, None]
             shapes = np.maximum(emitted.T @ locus.signal(lifetimes), 0)
-            variance = ((slope @ self._gate_weights) ** 2 * self.decays.variance(shapes)).sum(axis=1)
+            variance = self.decays.variance(slope @ self._gate_weights, shapes)
+            unrounded = (above @ amounts) / (below @ amounts)
             for error in lifetime_errors:
-                step = 0.01  # of the error, to stay linear
-                moved = lifetimes + step * error
+                moved = lifetimes + _SMALL_STEP * error
                 other = amounts - self._gate_weights @ (locus.signal(moved) - locus.signal(lifetimes)).T @ emitted
                 above, below = self._ratio(name, kind, moved)
-                start = np.divide(*(form @ amounts for form in self._ratio(name, kind, None)))
-                variance += (((above @ other) / (below @ other) - start) / step) ** 2
+                variance += (((above @ other) / (below @ other) - unrounded) / _SMALL_STEP) ** 2
         return Estimate(value, np.sqrt(variance))
 
     def spread_per_photon(self) -> float:
@@ -107,7 +108,7 @@ class Unmixing:
     @property
     def uses_all_gates(self) -> bool:
         """Whether there are too many components for one phasor."""
-        return len(self.components) + (self.decays.free_flat and not self._picked) > _IN_ONE_PHASOR
+        return len(self.components) + (self.decays.mapper.free_flat and not self._picked) > _IN_ONE_PHASOR
 
     @property
     def _picked(self) -> bool:
@@ -158,10 +159,10 @@ class Unmixing:
             share = photons / decays.maps.unsmoothed.norm
         elif all(isinstance(component, tuple) for component in self.components):
             phasor, share = decays.maps.phasor, 1.0  # picked among these very phasors, flat light and all
-        elif decays.free_flat and not self._picked:
+        elif decays.mapper.free_flat and not self._picked:
             phasor, share = decays.maps.harmonics[0].astype(complex) * decays.mapper.factor, 1.0
         else:
-            phasor, share = decays.maps.signal[0].astype(complex) * decays.mapper.factor, 1 - decays.flat_share
+            phasor, share = decays.maps.signal[0].astype(complex) * decays.mapper.factor, decays.decaying_share
         return (
             np.tensordot(self._corner_weights, np.array([phasor.real, phasor.imag, np.ones(phasor.shape)]), 1) * share
         )
@@ -171,8 +172,8 @@ class Unmixing:
         """(components, 3): applied to g, s and 1, they give the shares at the nearest point of chord or triangle."""
         mapper = self.decays.mapper
         points = component_points(self.components, self._plot)
-        if self.decays.free_flat and not self._picked:
-            points = np.append(points, flat_phasor(mapper.locus.sampling) * mapper.factor)
+        if self.decays.mapper.free_flat and not self._picked:
+            points = np.append(points, mapper.locus.sampling.flat_point[0] * mapper.factor)
         sides = points[1:] - points[0]
         basis = np.array([sides.real, sides.imag])
         if not np.isfinite(basis).all() or np.linalg.svd(basis, compute_uv=False)[-1] < _DEGENERATE:
@@ -195,7 +196,7 @@ class Unmixing:
 
     @property
     def _gate_unmixing(self) -> _GateUnmixing:
-        return _GateUnmixing(tuple(self._lifetimes), self.decays.free_flat)
+        return _GateUnmixing(tuple(self._lifetimes), self.decays.mapper.free_flat)
 
     def require_separable(self) -> None:
         """Refuse components of which one looks like a mixture of the others."""
