@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import tifffile
+from measured_gates import summed_into_gates
 from numpy.testing import assert_allclose
 
 from napari_gated_phasor import analyze, read_stack
@@ -51,3 +52,26 @@ def test_the_spad_calibrates_itself(measured):
     bright = result.intensity > np.nanpercentile(result.intensity, 97)
     # The independent fit allowed for a constant background, which the phase ignores too.
     assert np.nanmedian(result.map("phase_lifetime")[bright]) == pytest.approx(1.4, abs=0.2)
+
+
+def test_one_click_gives_the_four_wells_without_a_halo(measured):
+    result = analyze(read_stack(measured / "iccd-igg/IgG_01"), auto=True)
+    wells = [np.median(result.lifetime[y - 3 : y + 4, x - 3 : x + 4]) for y, x in WELLS]
+    assert_allclose(wells, [1.05, 1.10, 1.20, 1.23], rtol=0.04)
+    y, x = np.nonzero(np.isfinite(result.lifetime))
+    assert np.min([np.hypot(y - at[0], x - at[1]) for at in WELLS], axis=0).max() < 9
+
+
+@pytest.mark.parametrize(("name", "published"), [("c1", 2.30), ("c2", 2.04)])
+def test_one_click_gives_the_voltage_dyes_intensity_means(measured, name, published):
+    stack, irf = (read_stack(measured / f"voltage-dye/{each}.sdt") for each in (name, "IRF01"))
+    result = analyze(stack, irf=irf, auto=True)
+    assert np.nanmedian(result.lifetime) == pytest.approx(published, rel=0.08)
+    assert result.check().ok
+
+
+@pytest.mark.parametrize(("gates", "overlap"), [(4, 1), (4, 2), (8, 1), (16, 2)])
+def test_real_photons_summed_into_gates_keep_their_lifetime_without_an_alarm(measured, gates, overlap):
+    result = summed_into_gates(measured, gates, overlap)
+    assert result.table()[0]["lifetime_ns"] == pytest.approx(3.61, rel=0.015)
+    assert result.check().ok

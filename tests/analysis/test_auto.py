@@ -42,7 +42,7 @@ def camera(stack):
         ("iccd", camera(light()), {"camera_offset": 100}),
         ("iccd", (light() + 32768).astype(np.uint16), {"camera_offset": 32768}),
         ("spad512", one_bit_frames(), {"pileup": 255}),
-        ("iccd", np.minimum(light(np.linspace(1e4, 6e4, 24)), 1023), {"saturation": 1023}),
+        ("iccd", np.minimum(light(np.linspace(1e4, 15e4, 24)), 1023), {"saturation": 1023}),
         ("iccd", changed(light(), 149, lambda c: c + 40), {"keep_gates": (0, 149, None)}),
         ("iccd", changed(light(), 90, lambda c: c + 40), {"skip_gates": ((90, 91, None),)}),
         ("iccd", changed(light(), slice(0, 5), lambda c: c + 4), {"keep_gates": (5, 150, None)}),

@@ -54,22 +54,35 @@ def faults():
     bump = np.round(12 * np.exp(-0.5 * np.linspace(-3, 3, 13) ** 2)).astype(int)[:, None, None]
     stack = recording("short tcspc", BANDS)
     return {
-        "drift from a dye": ("offset", recording("short tcspc", BANDS, drift=0.3), unknown("short tcspc"), dye("short tcspc")),
-        "drift from an IRF": ("offset", recording("iccd", BANDS, drift=-0.08, share=0.1), unknown("iccd"), irf("iccd", 0.2)),
+        "drift from a dye": (
+            "offset",
+            recording("short tcspc", BANDS, drift=0.3),
+            unknown("short tcspc"),
+            dye("short tcspc"),
+        ),
+        "drift from an IRF": (
+            "offset",
+            recording("iccd", BANDS, drift=-0.08, share=0.1),
+            unknown("iccd"),
+            irf("iccd", 0.2),
+        ),
         "drift behind a fit": (
-            "offset", recording("iccd", BANDS, drift=0.1), unknown("iccd"), irf("iccd") | {"instrument": "fitted"}
+            "offset",
+            recording("iccd", BANDS, drift=0.1),
+            unknown("iccd"),
+            irf("iccd") | {"instrument": "fitted"},
         ),
         "drift with an offset": ("offset", recording("iccd", BANDS, drift=0.1), iccd, dye("iccd")),
         "offset": ("offset", recording("wide", BANDS), replace(typed("wide"), offset=15.2), {}),
         "width": ("width", recording("spad512", BANDS), replace(spad, width=5.6), {}),
         "period": ("period", recording("spad512", BANDS), replace(spad, period=13.2), {}),
-        "edges": ("edges", recording("wide", BANDS, drift=0.55), replace(SPAD, offset=15.55), {}),
+        "offset and edges": ("offset", recording("iccd", BANDS), replace(ICCD, offset=1.62), {}),
         "dye": ("lifetime", stack, unknown("short tcspc"), dye("short tcspc") | {"reference_lifetime": 3.4}),
         "flat light": ("background", recording("wide", BANDS, share=0.1), typed("wide"), {"flat_light": "none"}),
         "floor": ("background", stack, unknown("short tcspc"), irf("short tcspc", 0.1) | {"flat_light": "none"}),
         "reflection": ("gates", with_gates(stack.copy(), slice(80, 93), lambda c: c + bump), short, {}),
         "empty end": ("gates", with_gates(stack.copy(), slice(95, None), lambda c: 0), short, {}),
-    }  # fmt: skip
+    }
 
 
 FAULTS = faults()

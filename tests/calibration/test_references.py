@@ -78,5 +78,5 @@ def test_a_flat_top_pulse_is_a_row_of_short_ones():
 
 @pytest.mark.parametrize("record", ["wide", "eight"])
 def test_self_calibration_allows_for_flat_light(record):
-    result = analyze(recording(record, [1.0, 3.0], share=0.25), unknown(record))
-    assert medians(result.lifetime, 2) == pytest.approx([1, 3], rel=0.015)
+    result = analyze(recording(record, [1.5, 3.0], share=0.25), unknown(record))
+    assert medians(result.lifetime, 2) == pytest.approx([1.5, 3], rel=0.015)

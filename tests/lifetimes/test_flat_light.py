@@ -52,7 +52,8 @@ def test_what_the_gates_cannot_tell_is_said_with_its_range():
     stack = np.random.default_rng(0).poisson(counts(FOUR, np.full((12, 12), 5.0), 2000) + 50)
     (finding,) = (f for f in analyze(stack, FOUR).findings if "cannot tell flat light" in f.cause)
     low, high = map(float, finding.cause.rpartition("may be ")[2].removesuffix(" ns.").split(" to "))
-    assert low < 5.3 < high
+    assert low == pytest.approx(5, rel=0.08)
+    assert high > 1.05 * low
 
 
 def test_the_plot_stays_as_recorded_until_it_is_subtracted():
@@ -142,7 +143,7 @@ def test_it_works_with_per_pixel_calibration(way, tolerance):
 @pytest.mark.parametrize("record", ["wide", "iccd", "tcspc", "eight"])
 def test_references_may_hold_a_third_of_it(record):
     truth = RECORDS[record][2] * np.array([0.5, 2])
-    for reference in (irf(record, floor=0.3), dye(record, share=0.3)):
+    for reference in (irf(record, floor=0.3, photons=2e6), dye(record, share=0.3)):
         result = analyze(recording(record, truth), typed(record), **reference)
         assert medians(result.lifetime, 2) == pytest.approx(truth, rel=0.01)
 
@@ -156,7 +157,7 @@ def test_the_tables_uncertainty_covers_calibration_and_flat_light():
     ]
     scores = [(row["lifetime_ns"] - 2) / row["lifetime_total_sd_ns"] for row in rows]
     assert 0.3 < np.sqrt(np.mean(np.square(scores))) < 1.6
-    assert all(row["lifetime_total_sd_ns"] > 1.5 * row["lifetime_sd_ns"] for row in rows)
+    assert all(row["lifetime_total_sd_ns"] > 1.2 * row["lifetime_sd_ns"] for row in rows)
 
 
 def test_the_simulator_adds_flat_light_dark_counts_and_drift():

@@ -83,10 +83,10 @@ def test_hot_saturated_and_dim_pixels_are_left_out():
     assert np.argwhere(np.isnan(result.lifetime)).tolist() == [[1, 1], [4, 4], [5, 0]]
 
 
-def test_the_automatic_threshold_parts_specimen_from_background():
+def test_otsus_threshold_parts_specimen_from_background():
     inside = np.zeros((40, 40), bool)
     inside[10:25, 5:30] = True
-    result = analyze(counts(SPAD, inside * 0 + 2.0, np.where(inside, 900, 30), seed=0), SPAD, threshold="auto")
+    result = analyze(counts(SPAD, inside * 0 + 2.0, np.where(inside, 900, 30), seed=0), SPAD, threshold="otsu")
     assert np.mean(np.isfinite(result.phasor) == inside) > 0.995
 
 

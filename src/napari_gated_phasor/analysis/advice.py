@@ -134,7 +134,8 @@ def _camera_offset(values: np.ndarray, evidence: Evidence) -> Iterator[Finding]:
         return
     lowest = np.argsort(level)[: max(2, level.size // 3)]
     noise = float(np.mean(np.diff(dark[np.sort(lowest)] - level[np.sort(lowest), None], axis=0) ** 2)) / 2
-    if dark.shape[1] >= MANY_GATES and not _SHOT_NOISE[0] < noise / level[lowest].mean() < _SHOT_NOISE[1]:
+    of_light = level[lowest].mean() * max(evidence.survey().gain or 1.0, 1.0)
+    if dark.shape[1] >= MANY_GATES and not _SHOT_NOISE[0] < noise / of_light < _SHOT_NOISE[1]:
         offset = round(floor / frames)
         cause = f"Even dark pixels hold about {offset} counts in every gate, without shot noise: a camera offset."
         yield Finding(cause, Cure("Subtract it.", {"camera_offset": offset}, clear=True), topic="camera offset")

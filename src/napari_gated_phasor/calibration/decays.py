@@ -39,7 +39,8 @@ class Decay:
         return float(flat / (flat + self.counts.sum()))
 
     def only(self, gates: np.ndarray) -> "Decay":
-        return replace(self, starts=self.starts[gates], counts=self.counts[gates])
+        ignored = None if self.ignored is None else self.ignored[gates]
+        return replace(self, starts=self.starts[gates], counts=self.counts[gates], ignored=ignored)
 
     def shifted(self, by: float) -> "Decay":
         return replace(self, starts=self.starts + by)

@@ -22,7 +22,7 @@ from ..recording.timing import choose_sampling
 from .calibration import Calibration
 from .choosing import Case, calibrate
 from .decays import Decay
-from .flat_light import FlatLight, find_flat_light
+from .flat_light import FlatLight, Level, find_flat_light
 from .inputs import Inputs
 from .per_pixel import PixelReference, pixel_reference
 from .references import Reference
@@ -94,17 +94,22 @@ class Evidence:
         return decays
 
     @property
-    def signed_flat(self) -> bool:
-        """Whether less than no flat light is possible: after a subtraction, or against an IRF that keeps its floor."""
-        subtracted = bool(self.source.corrections.camera_offset or self.source.subtracted.any())
-        return subtracted or (self.inputs.irf is not None and self.nominal.width > _HIDES_FLOOR * self.nominal.period)
+    def lowest_flat(self) -> Level:
+        """Less than no flat light is possible after a subtraction, and against an IRF that has kept its floor."""
+        c = self.source.corrections
+        hidden_floor = self.inputs.irf is not None and self.nominal.width > _HIDES_FLOOR * self.nominal.period
+        return Level(
+            -np.inf if c.camera_offset or self.source.subtracted.any() else 0.0,
+            -np.inf if hidden_floor or c.background_gates is not None else 0.0,
+        )
 
     def flat_light(self, index: Index, locus: Locus) -> FlatLight:
         """As found in one plane, whatever the settings make of it."""
-        signed = self.signed_flat
         gates = np.array(locus.sampling.gates)
         key = self.source, locus.geometry, locus.sampling.gates
-        return self.staged("flat", index, key, lambda: find_flat_light(self.survey(index, gates), locus, signed=signed))
+        return self.staged(
+            "flat", index, key, lambda: find_flat_light(self.survey(index, gates), locus, self.lowest_flat)
+        )
 
     @cached_property
     def references(self) -> tuple[Reference | None, Reference | None]:

@@ -19,8 +19,9 @@ from .survey import Survey
 _PROOF = (4.0, 12.0)
 # It is likely, though not proven, as far as it lies so many standard errors above 0.
 _LIKELY = 2.0
-# The background of a real image is not even: a group may miss the trend by this share of its flat light.
-_UNEVEN = 0.01
+# The background of a real image is not even: a group may miss the trend by a share of its flat light.
+# The first of these is taken that reconciles the groups, so that dark pixels yield to the specimen if they must.
+_UNEVEN = (0.01, 0.03, 0.1, 0.3, 1.0)
 # Groups that miss it by many more deviations than this lose their say.
 _OUTLYING = 3.0
 # Counts that are flat beyond this share leave nothing to read.
@@ -57,13 +58,13 @@ class FlatLight:
     likely: Level = NONE  # the least that there is, unless the specimen has a very long lifetime
 
 
-def find_flat_light(survey: Survey, locus: Locus, *, signed: bool = False) -> FlatLight:
-    """`signed` if less than none is possible, as after a subtraction that may have gone too far."""
+def find_flat_light(survey: Survey, locus: Locus, lowest: Level = NONE) -> FlatLight:
+    """`lowest` is the least that is possible: below none after a subtraction that may have gone too far."""
     if not survey.groups or survey.starts.size < _FEWEST_GATES:
         return FlatLight()
     exponentials = Exponentials(locus)
     fits = [GroupFit(decay, exponentials, survey.gain) for decay in survey.groups]
-    trend = _Trend(fits, signed)
+    trend = _Trend(fits, lowest)
     both, constant = trend.fitted(with_share=True), trend.fitted(with_share=False)
 
     def chi2(level: Level) -> float:
@@ -88,21 +89,25 @@ def _proven(gain: float) -> float:
 class _Trend:
     """The groups' flat light against their pixels and counts."""
 
-    def __init__(self, fits: list[GroupFit], signed: bool) -> None:
+    def __init__(self, fits: list[GroupFit], lowest: Level) -> None:
         decays = [fit.decay for fit in fits]
         self._design = np.array([(decay.pixels, decay.counts.mean()) for decay in decays])
         self._found = np.array([fit.flat for fit in fits])
-        self._errors = np.hypot([fit.flat_error for fit in fits], _UNEVEN * self._found)
         self._own_errors = np.array([fit.flat_error for fit in fits])
-        self._lowest = -np.inf if signed else 0.0
-        self._main = int(self._design[:, 1].argmax())
+        self._lowest = lowest
+        self._main = int((self._design[:, 1] - self._found).argmax())
+        for uneven in _UNEVEN:
+            self._errors = np.hypot(self._own_errors, uneven * self._found)
+            misses = (self.flats(self.fitted(with_share=True)) - self._found) / self._errors
+            if np.mean(misses**2) < _OUTLYING**2:
+                break
 
     def flats(self, level: Level) -> np.ndarray:
         """Each group's flat counts per gate."""
         return self._design @ level
 
     def brightest(self, level: Level) -> float:
-        """The flat light of the group with the most counts."""
+        """The flat light of the group with the most decaying counts."""
         return float(self.flats(level)[self._main])
 
     def fitted(self, *, with_share: bool) -> Level:
@@ -110,7 +115,7 @@ class _Trend:
         columns = 2 if with_share and np.ptp(brightness) > 1e-3 * brightness.max() else 1
         design = self._design[:, :columns] / self._errors[:, None]
         scale, found = np.linalg.norm(design, axis=0), self._found / self._errors
-        bounds = self._lowest, np.array([np.inf, _LARGEST_SHARE])[:columns] * scale
+        bounds = np.array(self._lowest)[:columns] * scale, np.array([np.inf, _LARGEST_SHARE])[:columns] * scale
         say = np.ones(found.size)
         for _ in range(4):
             values = lsq_linear(design / scale * say[:, None], found * say, bounds, method="bvls").x / scale
@@ -125,4 +130,4 @@ class _Trend:
         misses = ((self._found - self.flats(level)) / self._own_errors)[bright]
         error = float(np.sqrt(max(1.0, np.median(misses**2)) / np.sum(shares**-2.0)))
         moved = Level(level.constant, min(level.share + errors * error, _LARGEST_SHARE))
-        return NONE if self._lowest == 0 and self.brightest(moved) < 0 else moved
+        return NONE if not self._lowest and self.brightest(moved) < 0 else moved

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import binary_dilation, uniform_filter1d
+from scipy.ndimage import binary_dilation, label, uniform_filter1d
 
 from ..errors import InputError
 from ..model.geometry import Geometry
@@ -20,6 +20,8 @@ _CUT_OFF = 0.05
 _ALWAYS_OPEN = 0.95
 # Samples within so many deviations of the floor, or this share of the height, lie on it.
 _ON_FLOOR, _ON_FLOOR_SHARE = 4.0, 1e-5
+# A stretch of them belongs to the pulse from so many deviations on.
+_STRETCH = 5.5
 # A floor below this share of the counts moves no lifetime; above the second there is no pulse to keep.
 _FLOOR_SHARES = (2e-4, 0.995)
 # Empty samples kept on either side, in which a spline's ringing dies away.
@@ -70,6 +72,10 @@ def _above_noise(excess: np.ndarray, noise: float) -> np.ndarray:
     for span in (span for span in (3, 9, 27, 81, 243) if span <= excess.size / 6):
         mean = uniform_filter1d(np.where(lit, 0, excess), span, mode="constant")
         lit |= binary_dilation(mean > _ON_FLOOR * noise / np.sqrt(span), iterations=span // 2)
+    # Among hundreds of samples, noise lifts a few that far. Each stretch has to stand out as a whole too.
+    stretches = label(lit)[0]
+    proof = np.bincount(stretches, excess) / np.sqrt(np.maximum(np.bincount(stretches), 1))
+    lit &= proof[stretches] > _STRETCH * noise
     return binary_dilation(lit) if excess.size >= 2 * MANY_GATES else lit
 
 

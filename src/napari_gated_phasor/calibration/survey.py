@@ -18,7 +18,9 @@ from .decays import Decay, binning_matrix, from_parts
 # Rows are thinned out to this many pixels: fewer where photons abound.
 _CANDIDATES, _BRIGHT_CANDIDATES = 270_000, 66_000
 # Each class of brightness is sampled until it has so many photons, within these numbers of values.
-_ENOUGH_PHOTONS, _FEWEST_VALUES, _MOST_VALUES = 2e7, 300_000, 6_000_000
+_ENOUGH_PHOTONS, _FEWEST_VALUES, _MOST_VALUES = 2e7, 1_000_000, 6_000_000
+# The noise is measured on so many.
+_GAIN_VALUES = 150_000
 # Pixels are taken in runs, which memory delivers far more quickly.
 _RUN = 16
 # A pixel that differs from its neighbours by so many deviations is another thing than they are.
@@ -109,15 +111,15 @@ def survey(source: Source, index: Index, intensity: np.ndarray, starts: np.ndarr
         return (counts.T, members) if usable.all() else (counts.T[usable], members[usable])
 
     top = _percentile(own[own > 0], _RANGE[1])
-    gain = _gain(sampled(np.flatnonzero(own >= _BRIGHT * top), _FEWEST_VALUES / 2)[0])
+    gain = _gain(sampled(np.flatnonzero(own >= _BRIGHT * top), _GAIN_VALUES)[0])
     variance = 1.0 if gain is None else gain
     levels = np.where((own - around) ** 2 > _UNLIKE**2 * variance * np.maximum(own + around, 2) / 2, own, around)
     top = max(_percentile(levels, _RANGE[1]), _BRIGHT * top)
     strata: list[Stratum] = []
     for members in _brightness_classes(levels, top, variance):
         wanted = gates.size * _ENOUGH_PHOTONS * max(variance, 1) / max(own[members].mean(), 1e-9)
-        most = _MOST_VALUES if not strata else _MOST_VALUES / _CLASSES
-        decays, taken = sampled(members, np.clip(wanted, _FEWEST_VALUES, most))
+        part = _CLASSES if strata else 1  # the brightest class matters most
+        decays, taken = sampled(members, np.clip(wanted, _FEWEST_VALUES / part, _MOST_VALUES / part))
         if len(decays):
             strata.append(Stratum(decays, levels[taken], members.size / len(decays)))
     return Survey(starts, tuple(strata), gain, _BRIGHT * min(top, float(levels.max())))
@@ -133,6 +135,7 @@ def _candidates(intensity: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
     plenty = np.nansum(intensity[::7]) / intensity[::7].size * _BRIGHT_CANDIDATES > _CLASSES * _ENOUGH_PHOTONS
     stride = -(-intensity.size // (_BRIGHT_CANDIDATES if plenty else _CANDIDATES))
     rows = np.arange(min(stride, height) // 2, height, stride)
+    rows = rows if (intensity[rows] > 0).any() else np.flatnonzero((intensity > 0).any(axis=1))
     own = intensity[rows]
     around = np.roll(own, 1, axis=1) + np.roll(own, -1, axis=1) + intensity[rows - 1] + intensity[(rows + 1) % height]
     around = np.where(np.isfinite(around), around / 4, own)

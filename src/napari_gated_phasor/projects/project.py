@@ -48,14 +48,6 @@ class Project:
     calibration: Calibration | None = None  # as it came out when this was saved
     findings: tuple[Finding, ...] = ()
     choices: Choices = field(default_factory=Choices)  # how other stacks are to be read: as its own was
-    gate_axis: int | None = None  # GOING: use `choices`
-    dataset: int = 0  # GOING
-
-    def reading(self, gate_axis: int | None = None, dataset: int = 0) -> dict[str, Any]:
-        """GOING: use `choices`."""
-        axes = [axis for axis in (gate_axis, self.gate_axis, self.choices.gate_axis) if axis is not None]
-        chosen = {"gate_axis": axes[0] if axes else None, "dataset": dataset or self.dataset or self.choices.dataset}
-        return self.choices.keywords() | chosen
 
     def inputs(self, stack: Stack) -> Inputs:
         return self.companions.of(with_fallback_timing(stack, self.timing, "saved settings"))

@@ -23,11 +23,12 @@ _GATES_FOR_BUMPS = 24
 _EDGE, _AROUND_EDGES = 0.02, 0.02
 # A bump covers at most this share of the gates, and stands off the decay by at least this share of it.
 _LONGEST_BUMP, _LOWEST_BUMP = 0.2, 0.1
-# Leaving it out must gain this much chi² in units of the noise, and this share of all that is left.
+# Leaving it out must gain this much chi² in units of the noise, and this share of what its part of the record leaves.
 _SIGNIFICANT, _MATERIAL = 60.0, 0.4
 # It ends where it sinks below this share of its height, or into the noise.
 _BUMP_END = 0.01
-_MOST_BUMPS = 3
+# So many are looked for in each part of the record that has at least so many gates.
+_MOST_BUMPS, _SHORTEST_PART = 3, 8
 # Gates this close, in steps, to a whole period later are neighbours of the first.
 _CYCLIC = 1.5
 
@@ -66,10 +67,13 @@ def bad_gates(reader: Reader) -> BadGates:
         return bad
     decay = Decay(survey.starts, survey.total, noise=survey.gain or 0.0)
     unsure = _edges(geometry, survey.starts)
-    for _ in range(_MOST_BUMPS):
-        if (bump := _bump(decay, bad.all | unsure, geometry)) is None:
-            break
-        bad = replace(bad, odd=bad.odd | (bump & ~bad.empty))
+    # Before and after the pulse are looked at apart, so that a poor fit in one does not hide a bump in the other.
+    parts, count = label(~unsure)
+    for part in range(1, count + 1):
+        for _ in range(_MOST_BUMPS):
+            if (bump := _bump(decay, bad.all | unsure, parts == part, geometry)) is None:
+                break
+            bad = replace(bad, odd=bad.odd | (bump & ~bad.empty))
     return bad
 
 
@@ -79,18 +83,26 @@ def _edges(geometry: Geometry, starts: np.ndarray) -> np.ndarray:
     return binary_dilation(steep, iterations=1 + int(_AROUND_EDGES * starts.size))
 
 
-def _bump(decay: Decay, ignored: np.ndarray, geometry: Geometry) -> np.ndarray | None:
+def _bump(decay: Decay, ignored: np.ndarray, part: np.ndarray, geometry: Geometry) -> np.ndarray | None:
+    """A mask of the most prominent bump within this `part` of the gates, if there is one."""
+
     def fitted(left_out: np.ndarray) -> tuple[Problem, Fit]:
         problem = Problem([replace(decay, ignored=left_out)], mixtures=True, flat=True)
         return problem, problem.solve(geometry)
 
-    if np.sum(~ignored) < _GATES_FOR_BUMPS / 2:
+    if np.sum(~ignored) < _GATES_FOR_BUMPS / 2 or np.sum(part & ~ignored) < _SHORTEST_PART:
         return None
     before = fitted(ignored)[1]
-    bump = _strongest_stretch(np.where(ignored, 0, (decay.counts - before.models[0]) / decay.sigma))
+    residuals = np.where(part & ~ignored, (decay.counts - before.models[0]) / decay.sigma, 0)
+    if residuals @ residuals < _SIGNIFICANT * decay.noise:
+        return None
+    bump = _strongest_stretch(residuals, min(_LONGEST_BUMP * part.size, part.sum() / 3))
     for _ in range(2):  # a fit that has left the bump out shows where it ends
         problem, after = fitted(ignored | binary_dilation(bump, iterations=2))
-        excess = np.where(ignored, 0, decay.counts - after.models[0])
+        excess = decay.counts - after.models[0]
+        rest = part & ~ignored & ~binary_dilation(bump, iterations=2)
+        excess -= np.median(excess[rest]) if rest.any() else 0.0
+        excess[ignored] = 0
         peak = int(np.abs(np.where(bump, excess, 0)).argmax())
         noise = decay.sigma * np.sqrt(problem.unit(after))
         stretches = label(excess * np.sign(excess[peak]) > np.maximum(_BUMP_END * abs(excess[peak]), noise))[0]
@@ -98,10 +110,10 @@ def _bump(decay: Decay, ignored: np.ndarray, geometry: Geometry) -> np.ndarray |
             return None
         bump = stretches == stretches[peak]
     gain = before.chi2 - after.chi2
-    significant = gain > max(_SIGNIFICANT * problem.unit(after), _MATERIAL * before.chi2)
+    significant = gain > max(_SIGNIFICANT * problem.unit(after), _MATERIAL * float(residuals @ residuals))
     high = abs(excess[peak]) > _LOWEST_BUMP * abs(after.models[0][peak])
     # What begins at the pulse is the pulse's own tail.
-    apart = not (binary_dilation(bump) & _inner(ignored)).any()
+    apart = not (binary_dilation(bump) & ~part).any()
     return bump if significant and high and apart and bump.mean() <= _LONGEST_BUMP else None
 
 
@@ -110,8 +122,8 @@ def _inner(ignored: np.ndarray) -> np.ndarray:
     return ignored & ~np.logical_and.accumulate(ignored) & ~np.logical_and.accumulate(ignored[::-1])[::-1]
 
 
-def _strongest_stretch(residuals: np.ndarray) -> np.ndarray:
-    lengths = np.unique(np.geomspace(1, _LONGEST_BUMP * residuals.size, 8).astype(int))
+def _strongest_stretch(residuals: np.ndarray, longest: float) -> np.ndarray:
+    lengths = np.unique(np.geomspace(1, longest, 8).astype(int))
     sums = [np.abs(np.convolve(residuals, np.ones(length), "valid")) / np.sqrt(length) for length in lengths]
     best = int(np.argmax([each.max() for each in sums]))
     first = int(sums[best].argmax())
@@ -128,7 +140,7 @@ def gates_effect(reader: Reader, bad: BadGates) -> Effect | None:
     flat = Level()
     if reader.evidence.settings.flat_light != "none":
         locus = replace(reader.locus, sampling=sampling.only(good))
-        flat = find_flat_light(reader.survey.only(good), locus, signed=reader.evidence.signed_flat).level
+        flat = find_flat_light(reader.survey.only(good), locus, reader.evidence.lowest_flat).level
     return largest_effect(reader.lifetimes, replace(reader, flat=flat).read(mended))
 
 

@@ -66,7 +66,7 @@ class Reader:
         """With another calibration, and the flat light found anew: if asked, or by default if the settings do."""
         locus = replace(self.locus, geometry=calibration.geometry)
         with_flat = self.evidence.settings.flat_light != "none" if with_flat is None else with_flat
-        flat = find_flat_light(self.survey, locus, signed=self.evidence.signed_flat).level if with_flat else Level()
+        flat = find_flat_light(self.survey, locus, self.evidence.lowest_flat).level if with_flat else Level()
         return Reader(calibration, locus, self.evidence, flat)
 
     def against(self, right: "Reader") -> Effect | None:

@@ -29,6 +29,8 @@ _FAR_OFF = 0.02
 _NEGLIGIBLE = 1e-3
 # Fluorescence is taken to last at least so many ns, or this share of the record. Quicker light is scattered.
 _SHORTEST_NS, _SHORTEST_SHARE, _SCATTER = 0.2, 1 / 80, 1 / 30
+# Lifetimes that differ by this factor are those of distinct regions; so much chi², or so many errors, is no chance.
+_DISTINCT, _CHANCE = 1.3, 5.0
 # First guesses, as multiples of the present value.
 _WIDTHS, _PERIODS = (0.8, 1.0, 1.2), (0.5, 0.85, 1.0, 1.2, 2.0)
 
@@ -69,6 +71,26 @@ class Hearing:
 
     def culprit(self, topics: Sequence[str]) -> Suspect | None:
         """The simplest of these suspects that explains the witness clearly better."""
+        return self._plain_culprit(topics) or (self._hidden_shift() if "offset" in topics else None)
+
+    def _hidden_shift(self) -> Suspect | None:
+        """Between wide gates, an earlier pulse adds to each decay what a short lifetime would.
+
+        Mixtures then explain it away. But it is no chance if one shift makes every decay a single exponential.
+        """
+        if not self.problem.mixtures or self.base.freedom < 1:
+            return None
+        singles = replace(self.problem, mixtures=False)
+        fit = singles.solve(self.geometry, ["offset"])
+        unit = max(self.noise, self.problem.unit(self.base), _NEGLIGIBLE**2 * self.problem.power / _SIGNIFICANT)
+        shift = pulse_shift(fit.geometry, self.geometry.offset)
+        regions = np.ptp(np.log(fit.lifetimes)) > np.log(_DISTINCT)
+        needed = -_CHANCE * len(self.problem.decays) if regions else _CHANCE
+        if fit.freedom < 1 or self.base.chi2 - fit.chi2 < needed * unit:
+            return None
+        return Suspect("offset", fit, certain=bool(regions)) if abs(shift) > _CHANCE * fit.errors["offset"] else None
+
+    def _plain_culprit(self, topics: Sequence[str]) -> Suspect | None:
         if self.problem.misfit(self.base.chi2) < _NEGLIGIBLE or self.base.chi2 < _SIGNIFICANT * self.noise:
             return None
         suspects = list(self._offset()) if "offset" in topics else []

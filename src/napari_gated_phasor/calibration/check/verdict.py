@@ -24,6 +24,8 @@ _POOR, _HOPELESS = 0.03, 0.2
 _BEYOND_NOISE = 4.0
 # A decay shows if a constant leaves so many standard deviations more chi² than noise would.
 _SHOWS_DECAY = 5.0
+# The noise of a few photons is measured only roughly.
+_NOISE_MARGIN = 1.3
 # The kept gates of an IRF bear witness if they hold this share of its peak.
 _HOLDS_PULSE = 0.05
 
@@ -199,6 +201,8 @@ class _Trial:
         cause = f"The model agrees with {subjects}, and no other setting does clearly better."
         if diagnosis.topic:
             cause = f"The model is close enough to {subjects}. A small fault remains: {diagnosis.cause}"
+        elif max(hearing.problem.misfit(hearing.base.chi2) for hearing in hearings) > _HOPELESS:
+            cause = f"No fault shows in {subjects}, but there are too few photons to see any but a gross one."
         elif misfit > _POOR:
             cause = f"The model misses {subjects} by up to {misfit:.0%}, in a way that hardly moves the lifetimes."
         if self.calibration.reference is None:
@@ -210,7 +214,10 @@ class _Trial:
 def _shows_decay(hearing: Hearing) -> bool:
     chi2, gates = 0.0, 0
     for decay in hearing.problem.decays:
-        weights = decay.sigma**-2.0
-        chi2 += float(weights @ (decay.counts - np.average(decay.counts, weights=weights)) ** 2)
+        heeded = np.ones(decay.counts.size, bool) if decay.ignored is None else ~decay.ignored
+        chi2 += float(decay.heeded * decay.counts[heeded].var() / np.mean(decay.sigma[heeded] ** 2))
         gates += decay.heeded - 1
-    return chi2 > hearing.noise * (gates + _SHOWS_DECAY * np.sqrt(2 * gates)) + 1e-9 * hearing.problem.power
+    return (
+        chi2
+        > hearing.noise * (_NOISE_MARGIN * gates + _SHOWS_DECAY * np.sqrt(2 * gates)) + 1e-9 * hearing.problem.power
+    )
