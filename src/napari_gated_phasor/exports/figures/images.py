@@ -122,7 +122,8 @@ def _show(axes: Any, colours: np.ndarray, picture: Picture, title: str) -> None:
     height, width = picture.lifetime.shape
     printed = axes.get_position().width * axes.figure.get_figwidth() * PRINT_DPI
     edges = (-0.5, width - 0.5, height - 0.5, -0.5)
-    axes.imshow(colours, extent=edges, aspect="auto", interpolation="nearest" if width < printed else "hanning")
+    opaque = np.dstack([colours, np.full(colours.shape[:2], 255, np.uint8)])  # else it is resampled in double precision
+    axes.imshow(opaque, extent=edges, aspect="auto", interpolation="nearest" if width < printed else "hanning")
     axes.set_axis_off()
     axes.set_title(title, pad=3)
     if width > 1:

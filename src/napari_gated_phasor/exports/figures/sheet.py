@@ -73,6 +73,6 @@ def save(figure: Figure, *paths: Path, dpi: int = PRINT_DPI) -> None:
     """As PNG, SVG or PDF, by each path's ending."""
     for path in paths:
         if path.suffix.lower() == ".png":
-            figure.savefig(path, dpi=dpi, metadata={"Software": SIGNATURE}, pil_kwargs={"compress_level": 2})
+            figure.savefig(path, dpi=dpi, metadata={"Software": SIGNATURE}, pil_kwargs={"compress_level": 1})
         else:
             figure.savefig(path, dpi=dpi, metadata={"Creator": SIGNATURE})
