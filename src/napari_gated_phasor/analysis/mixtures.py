@@ -40,11 +40,14 @@ def share_components(results: Sequence["Result"]) -> tuple["Result", ...]:
     """The same results. If their components are to be found, they use one fit to them all."""
     if len(results) < 2 or not results[0].settings.finds_components:
         return tuple(replace(result, shared_fit=None) if result.shared_fit else result for result in results)
-    fit = results[0].shared_fit
-    if fit is not None and len(fit.decays) == len(results) and all(result.shared_fit is fit for result in results):
+    fits = [result.shared_fit for result in results if result.shared_fit is not None]
+    if len(fits) == len(results) and all(f.decays is fits[0].decays and len(f.decays) == len(fits) for f in fits):
         return tuple(results)
     fit = find_components(results)
-    return tuple(replace(result, shared_fit=fit) for result in results)
+    return tuple(
+        replace(result, shared_fit=replace(fit, delays=(delay,)))
+        for result, delay in zip(results, fit.delays, strict=True)
+    )
 
 
 def fit_components(samples: Sequence[SamplePatterns], components: Sequence[Component]) -> ComponentFit:

@@ -112,8 +112,10 @@ class Plane:
         fit = self.found()
         if fit is not None and not fit.separates:
             return None
-        components: Any = self.settings.components if fit is None else fit.lifetimes
-        return Unmixing(decays, components, plotted_standard(self.mapper.locus, self.settings))
+        if fit is not None:
+            return Unmixing(decays, fit.lifetimes, delay=fit.delays[0])
+        typed: Any = self.settings.components
+        return Unmixing(decays, typed, plotted_standard(self.mapper.locus, self.settings))
 
     def region_phasors(self, where: np.ndarray, first: np.ndarray) -> np.ndarray:
         """The plotted phasors (regions,) of summed decays.

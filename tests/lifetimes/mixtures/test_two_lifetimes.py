@@ -1,10 +1,13 @@
+from dataclasses import replace
+
+import closed_forms as paper
 import numpy as np
 import pytest
 from instruments import FOUR, SPAD, TCSPC, counts
 from mixed import EIGHT, RECORDS, mixture, shares, skewed
 from numpy.testing import assert_allclose
 
-from napari_gated_phasor import InputError, analyze
+from napari_gated_phasor import Geometry, InputError, analyze, read_stack
 from napari_gated_phasor.analysis.mixtures import find_components, share_components
 
 PAIR = (0.4, 2.8)
@@ -109,3 +112,22 @@ def test_under_per_pixel_calibration():
     stack, dye = skewed(SPAD, PAIR, emitted, delays, 2e4), skewed(SPAD, [2.0], np.ones((1, 17, 17)), delays)
     result = analyze(stack, SPAD, reference=dye, reference_lifetime=2, per_pixel=True, components="auto")
     assert_allclose(result.component_lifetimes, PAIR, rtol=0.03)
+
+
+def test_a_small_drift_is_allowed_for():
+    emitted = shares(32)
+    early = Geometry(12.5, 128, 12.5 / 128, offset=0.97, pulse_shape="gaussian", pulse_width=0.2 * 2.3548)
+    signal = paper.smooth_gates(np.array(PAIR), 12.5, early.gate_starts, early.width, early.offset, 0.2)
+    stack = np.random.default_rng(0).poisson(2000 * np.tensordot(np.maximum(signal, 0), emitted, 1))
+    result = analyze(stack, replace(early, offset=1.0), components="auto")
+    assert_allclose(result.component_lifetimes, PAIR, rtol=0.02)
+    assert np.mean(result.map("fraction_1") - emitted[0]) == pytest.approx(0, abs=0.005)
+    assert says(result, "0.03 ns earlier")
+
+
+@pytest.mark.parametrize(("name", "published"), [("c1", (1.98, 2.30)), ("c2", (1.67, 2.04))])
+def test_the_voltage_dyes_published_means(measured, name, published):
+    stack, irf = (read_stack(measured / "voltage-dye" / f"{stem}.sdt") for stem in (name, "IRF01"))
+    result = analyze(stack, irf=irf, keep_gates=slice(13, 241), threshold="otsu", components="auto")
+    (row,) = result.table()
+    assert_allclose([row["amplitude_lifetime_ns"], row["mean_lifetime_ns"]], published, rtol=0.06)

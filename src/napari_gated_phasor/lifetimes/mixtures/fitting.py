@@ -11,6 +11,8 @@ from scipy.optimize import least_squares, nnls
 
 from .patterns import Pattern, SamplePatterns
 
+# A further parameter must lower χ² by this much. Chance does so in fewer than 1 of 20,000 images.
+SIGNIFICANT = 20.0
 # Lifetimes are looked for between these shares of the period. Beyond, they look like the pulse or like flat light.
 _SHORTEST, _LONGEST = 1 / 2000, 2.0
 _START_VALUES = 16
@@ -132,7 +134,7 @@ def _fit_sample(sample: SamplePatterns, decay: Pattern, signal: np.ndarray) -> S
     columns, spread = np.vstack([signal, flat, -flat]).T, np.sqrt(decay.variance)
     design = columns / spread[:, None]
     sizes = np.linalg.norm(design, axis=0) + 1e-300
-    amounts = nnls(design / sizes, decay.values / spread, maxiter=200)[0] / sizes
+    amounts = nnls(design / sizes, decay.values / spread, maxiter=30 * len(sizes))[0] / sizes
     model = columns @ amounts
     left = [np.zeros(0)]
     for pattern in sample.variations:

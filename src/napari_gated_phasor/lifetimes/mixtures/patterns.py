@@ -15,7 +15,7 @@ import numpy as np
 from ...model.locus import Locus
 from ...model.noise import Noise
 from ...pixels.blocks import over_blocks
-from .sums import PixelDecays, binned
+from .sums import PixelDecays, binned, delayed
 
 # Gates are pooled into at most this many bins for the principal components, whose cost grows with its square.
 _MOST_BINS = 48
@@ -50,11 +50,11 @@ class SamplePatterns:
     excess: float  # how much more variance the pixels show than `noise` says; at least 1
     allows_flat: bool
     pulse_error: float  # ns: how well the calibration knows when the pulse comes
+    delay: float = 0.0  # ns: how much later than calibrated `locus` has it
 
     def delayed(self, delay: float) -> "SamplePatterns":
         """As if the pulse came this many ns later than the calibration says."""
-        geometry = replace(self.locus.geometry, offset=(self.locus.geometry.offset or 0.0) + delay)
-        return replace(self, locus=replace(self.locus, geometry=geometry))
+        return replace(self, locus=delayed(self.locus, delay), delay=self.delay + delay)
 
     def variance(self, counts: np.ndarray) -> np.ndarray:
         """Of a summed decay with this mean."""

@@ -130,6 +130,11 @@ class RegionDecays(Decays):
         return shot_noise + (per_count.sum(axis=1) * np.maximum(np.abs(most - used), np.abs(used - least))) ** 2
 
 
+def delayed(locus: Locus, delay: float) -> Locus:
+    """With the pulse this many ns later."""
+    return replace(locus, geometry=replace(locus.geometry, offset=(locus.geometry.offset or 0.0) + delay))
+
+
 def binned(values: np.ndarray, size: int) -> np.ndarray:
     """Sums over squares of the last two axes. Rows and columns that are left over are dropped."""
     if size == 1:

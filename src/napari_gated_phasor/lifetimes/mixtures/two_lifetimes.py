@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...findings import Cure, Effect, Finding
-from .fitting import Problem, Solution
+from .fitting import SIGNIFICANT, Problem, Solution
 from .patterns import SamplePatterns
+from .timing import aligned, timing
 
-# A further lifetime must lower χ² by this much. Chance does so in fewer than 1 of 20,000 images.
-_SIGNIFICANT = 20.0
 # Millions of photons make any flaw of the IRF significant, so a lifetime must also hold this share of them...
 _LEAST_SHARE = 0.02
 # ...or explain a difference between pixels: this share of its size must be left without it, and half that with it.
@@ -25,8 +24,6 @@ _LARGEST_ERROR = 0.25
 _LARGEST_MISFIT = 0.03
 # "One is enough" is said only if an equal mixture of lifetimes this far apart would have shown.
 _TELLING_RATIO = 3.0
-# The pulse is moved by this share of the shortest lifetime, to see what that does.
-_SMALL_DELAY = 0.1
 _TOPIC = "components"
 
 
@@ -49,6 +46,7 @@ class ComponentFit:
     shares: tuple[float, ...]  # of the emitted photons
     decays: tuple[FittedDecay, ...]
     findings: tuple[Finding, ...] = ()
+    delays: tuple[float, ...] = (0.0,)  # ns, for each sample: how much later than calibrated the fit has the pulse
 
     @property
     def errors(self) -> tuple[float, ...]:
@@ -102,6 +100,11 @@ def fit_typed(samples: Sequence[SamplePatterns], lifetimes: Sequence[float]) -> 
 
 def find_two(samples: Sequence[SamplePatterns], known: Sequence[float] = ()) -> ComponentFit:
     """Two lifetimes that all samples share. One of them may be `known`, in ns."""
+    samples = [aligned(sample) if sample.counts.sum() > 0 else sample for sample in samples]
+    return replace(_two_lifetimes(samples, known), delays=tuple(sample.delay for sample in samples))
+
+
+def _two_lifetimes(samples: Sequence[SamplePatterns], known: Sequence[float]) -> ComponentFit:
     if not (lit := _with_light(samples)):
         cause = Finding("No pixel is left in which to find two lifetimes.", Cure("Lower the threshold."), topic=_TOPIC)
         return ComponentFit((math.nan,) * 2, (), (math.nan,) * 2, (), (cause,))
@@ -115,8 +118,16 @@ def find_two(samples: Sequence[SamplePatterns], known: Sequence[float] = ()) -> 
     at_limit = np.isclose(two.lifetimes[two.free, None], problem.limits, rtol=0.01).any()
     if two.freedom < 0 or at_limit or not np.all(np.array(fit.errors) <= _LARGEST_ERROR * two.lifetimes):
         return _cannot_tell(problem, two, known)
-    found = Finding(f"Two lifetimes were found: {fit}.", topic=_TOPIC)
+    found = Finding(f"Two lifetimes were found: {fit}.{_moved(lit)}", topic=_TOPIC)
     return replace(fit, findings=(*_doubts(problem, two, known), found))
+
+
+def _moved(samples: Sequence[SamplePatterns]) -> str:
+    delay = max((sample.delay for sample in samples), key=abs)
+    if not delay:
+        return ""
+    way = f"{'up to ' if len(samples) > 1 else ''}{abs(delay):.2g} ns {'later' if delay > 0 else 'earlier'}"
+    return f" They and their fractions allow for a pulse that comes {way} than calibrated."
 
 
 def _with_light(samples: Sequence[SamplePatterns]) -> list[SamplePatterns]:
@@ -138,34 +149,19 @@ def _described(problem: Problem, solution: Solution, modes: tuple[np.ndarray, ..
 
 def _error_modes(problem: Problem, solution: Solution) -> tuple[np.ndarray, ...]:
     """From the curvature of χ², made larger if the fit is worse than noise explains, and from the pulse's place."""
-    slopes = problem.slopes(solution)
-    _, strengths, directions = np.linalg.svd(slopes, full_matrices=False)
+    _, strengths, directions = np.linalg.svd(problem.slopes(solution), full_matrices=False)
     modes = np.zeros((strengths.size + 1, solution.lifetimes.size))
     modes[:-1, solution.free] = directions * (math.sqrt(solution.scale) / np.maximum(strengths, 1e-12))[:, None]
-    modes[-1, solution.free] = _timing_error(problem, solution, slopes)
+    # The pulse may be as far off as the calibration admits, and as far as the decays still clearly ask for.
+    pulse, admitted = timing(problem, solution), max(sample.pulse_error for sample in problem.samples)
+    asked = pulse.delay if pulse.delay**2 > SIGNIFICANT * pulse.error**2 else 0.0
+    modes[-1, solution.free] = pulse.effect * math.hypot(admitted, asked)
     return tuple(modes * solution.lifetimes)
-
-
-def _timing_error(problem: Problem, solution: Solution, slopes: np.ndarray) -> np.ndarray:
-    """What a misplaced pulse does to the free lifetimes' logarithms.
-
-    It may be as far off as the calibration admits, and as far as the decays themselves clearly ask for.
-    """
-    step = _SMALL_DELAY * problem.limits[0]
-    delayed = Problem([sample.delayed(step) for sample in problem.samples], problem.expected)
-    per_delay = (delayed.solve(solution.lifetimes).residuals - solution.residuals) / step
-    absorbed = np.linalg.lstsq(slopes, per_delay)[0]
-    left = per_delay - slopes @ absorbed
-    asked = -(left @ solution.residuals) / max(left @ left, 1e-300)
-    gain = asked**2 * (left @ left)
-    rest = max(1.0, (solution.chi_square - gain) / max(solution.freedom - 1, 1))
-    admitted = max(sample.pulse_error for sample in problem.samples)
-    return absorbed * math.hypot(admitted, asked if gain > _SIGNIFICANT * rest else 0.0)
 
 
 def _needed(problem: Problem, fewer: Solution, more: Solution) -> bool:
     """Whether the further lifetime is both significant and large enough to matter."""
-    if fewer.chi_square - more.chi_square < _SIGNIFICANT * more.scale:
+    if fewer.chi_square - more.chi_square < SIGNIFICANT * more.scale:
         return False
     size = sum(np.sum(p.values**2 / p.variance) for sample in problem.samples for p in sample.variations)
     left = fewer.variation_chi_square
@@ -180,7 +176,7 @@ def _would_show(problem: Problem, one: Solution) -> bool:
         replace(sample, counts=sample.locus.signal(lifetimes).mean(axis=0) * fit.emitted[0], variations=())
         for sample, fit in zip(problem.samples, one.samples, strict=True)
     ]
-    return Problem(mixed, problem.expected).best(1, start=one.lifetimes).chi_square > _SIGNIFICANT
+    return Problem(mixed, problem.expected).best(1, start=one.lifetimes).chi_square > SIGNIFICANT
 
 
 def _one_is_enough(problem: Problem, one: Solution) -> ComponentFit:

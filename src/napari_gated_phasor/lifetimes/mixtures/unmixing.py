@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...model.locus import Locus
 from ...recording.shapes import Point
 from .standard import Standard, ideal_locus
-from .sums import Decays, RegionDecays
+from .sums import Decays, RegionDecays, delayed
 
 MEANS = ("mean_lifetime", "amplitude_lifetime")
 # One phasor and the total are three numbers, so they hold three components, flat light included.
@@ -61,6 +61,7 @@ class Unmixing:
     decays: Decays
     components: tuple[float | Point, ...]
     standard: Standard | None = None  # if points were picked on the standard plot
+    delay: float = 0.0  # ns: how much later than calibrated the pulse came, as the fit of two lifetimes has it
 
     def map(self, name: str, kind: str) -> np.ndarray:
         """A mean lifetime in ns, or "fraction_N" of the "emitted" or "detected" photons or of the "amplitude"."""
@@ -83,7 +84,7 @@ class Unmixing:
         value, amounts = self.map(name, kind).astype(float), self._amounts
         if not self._has_lifetimes:
             return Estimate(value, np.full_like(value, np.nan))
-        locus, lifetimes = self.decays.mapper.locus, self._lifetimes
+        locus, lifetimes = self._locus, self._lifetimes
         above, below = self._ratio(name, kind, None)
         emitted = amounts * self._emitted_per_amount[:, None]
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -100,7 +101,7 @@ class Unmixing:
 
     def spread_per_photon(self) -> float:
         """The largest standard deviation of a fraction in an equal mixture, times √(detected photons)."""
-        signal = np.maximum(self.decays.mapper.locus.signal(self._lifetimes).mean(axis=0), 0)
+        signal = np.maximum(self._locus.signal(self._lifetimes).mean(axis=0), 0)
         weights = self._gate_weights * self._emitted_per_amount[:, None]
         slopes = weights - weights.mean(axis=0)
         return float(np.sqrt((slopes**2 @ signal).max() * signal.sum()))
@@ -109,6 +110,10 @@ class Unmixing:
     def uses_all_gates(self) -> bool:
         """Whether there are too many components for one phasor."""
         return len(self.components) + (self.decays.mapper.free_flat and not self._picked) > _IN_ONE_PHASOR
+
+    @cached_property
+    def _locus(self) -> Locus:
+        return delayed(self.decays.mapper.locus, self.delay)
 
     @property
     def _picked(self) -> bool:
@@ -129,7 +134,7 @@ class Unmixing:
             return emitted * lifetimes, emitted
         if name == "amplitude_lifetime":
             return emitted, emitted / lifetimes
-        detected = self.decays.mapper.locus.signal(lifetimes).sum(axis=1)
+        detected = self._locus.signal(lifetimes).sum(axis=1)
         weights = emitted * {"emitted": 1, "detected": detected, "amplitude": 1 / lifetimes}[kind]
         return weights * np.eye(count)[_number(name) - 1], weights
 
@@ -138,13 +143,13 @@ class Unmixing:
         if self.uses_all_gates or self._on_standard_plot:
             return "emitted"
         # A phasor mixes by Eq. 88's denominator, which for even gates is the detected counts.
-        return "detected" if self.decays.mapper.locus.sampling.even else "weighted"
+        return "detected" if self._locus.sampling.even else "weighted"
 
     @cached_property
     def _emitted_per_amount(self) -> np.ndarray:
         if self._kind_of_amounts == "emitted":
             return np.ones(len(self.components))
-        locus = self.decays.mapper.locus
+        locus = self._locus
         return 1 / (locus.signal(self._lifetimes) @ locus.sampling.weights)
 
     @cached_property
@@ -187,7 +192,7 @@ class Unmixing:
         """(components, kept gates): applied to the counts, they give the amounts."""
         mapper = self.decays.mapper
         if self.uses_all_gates:
-            return self._gate_unmixing.weights(mapper.locus)
+            return self._gate_unmixing.weights(self._locus)
         if self.standard is not None and self._picked:
             return self._corner_weights @ self.standard.design.weights(mapper.locus)
         sampling = mapper.locus.sampling
@@ -200,7 +205,7 @@ class Unmixing:
 
     def require_separable(self) -> None:
         """Refuse components of which one looks like a mixture of the others."""
-        locus, count = self.decays.mapper.locus, len(self.components)
+        locus, count = self._locus, len(self.components)
         recovered = self._gate_weights @ locus.signal(self._lifetimes).T
         if not (np.allclose(recovered, np.eye(count), atol=1e-4) and self.spread_per_photon() < _HOPELESS_SPREAD):
             raise InputError(
@@ -210,11 +215,11 @@ class Unmixing:
 
     @property
     def _plot(self) -> Locus:
-        locus = self.decays.mapper.locus
+        locus = self._locus
         return ideal_locus(locus, self.standard.frequency) if self.standard is not None and self._picked else locus
 
     @cached_property
-    def readings(self) -> np.ndarray:
+    def _readings(self) -> np.ndarray:
         """The components' lifetimes in ns. That of a picked point is read off the plot, and may be NaN."""
         mapper = self.decays.mapper
         read = self.standard.lifetime_at if self.standard is not None else mapper.lifetime_at
@@ -222,7 +227,7 @@ class Unmixing:
 
     @property
     def _has_lifetimes(self) -> bool:
-        return bool(np.all((self.readings > 0) & np.isfinite(self.readings)))
+        return bool(np.all((self._readings > 0) & np.isfinite(self._readings)))
 
     @property
     def _lifetimes(self) -> np.ndarray:
@@ -231,7 +236,7 @@ class Unmixing:
                 "Emitted and amplitude fractions need a lifetime above 0 for each component.",
                 "Move it nearer to the SEPL, or choose detected fractions.",
             )
-        return self.readings
+        return self._readings
 
 
 def _number(name: str) -> int:
