@@ -37,12 +37,6 @@ class Batch:
     report: Path | None
     lifetime_range: tuple[float, float]  # ns, of every picture
 
-    def __len__(self) -> int:  # GOING, once the widget asks for `outcomes`
-        return len(self.outcomes)
-
-    def __getitem__(self, number: int) -> Outcome:  # GOING
-        return self.outcomes[number]
-
 
 def run_batch(
     paths: Sequence[Path],

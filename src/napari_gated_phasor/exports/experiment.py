@@ -20,9 +20,9 @@ _MOST_PLOTS = 12  # of comparisons; conditions.csv has them all
 _GALLERY_COLUMNS, _GALLERY_ROWS = 4, 12
 _GALLERY_DPI = 200
 _AVERAGED = {
-    "field": "Cells were averaged within each field.",
-    "well": "Cells were averaged within each field, and fields within each well.",
-    "replicate": "Cells were averaged within each field, fields within each well, and those within each replicate.",
+    "field": "within each field",
+    "well": "within each field, and then within each well",
+    "replicate": "within each field, then within each well, and then within each replicate",
 }
 
 
@@ -159,7 +159,7 @@ def _methods(experiment: Experiment) -> list[str]:
         parts.append(page.paragraph("Values found from the data are those of each condition's first stack."))
     for first in experiment.comparisons[:1]:
         statistics = (
-            f"Each region's values were read from its summed decay. {_AVERAGED[first.unit]} Means have "
+            f"Each region's values were read from its summed decay, and averaged {_AVERAGED[first.unit]}. Means have "
             f"{100 * CONFIDENCE:g} % confidence intervals from Student's t with the {first.unit} as the unit, and "
             "differences have Welch's, without a correction for multiple comparisons."
         )

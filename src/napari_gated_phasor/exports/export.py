@@ -13,7 +13,7 @@ from ..analysis.result import Result
 from ..documents.atomic import require_absent, staged, staged_file
 from ..documents.versioned import Document, settings_to, write_document
 from ..errors import InputError
-from ..findings import Finding, ranked
+from ..findings import Cure, Finding, ranked
 from ..formats.read import absolute
 from ..pixels.work import load, report
 from ..projects.project import project_document
@@ -72,12 +72,20 @@ def export(
             findings += own
         rows = [row for member in members for row in member.field.rows]
         if names:
-            findings = ranked(findings)
+            findings = ranked([*_unmasked(results), *findings])
             if figures:
                 write_comparison(stage, Experiment(members, limits), findings, "phasor")
             _finish(stage, rows, project_document(results, folder) | {"folders": names})
         report("Finishing", 1.0)
     return Exported(rows, findings, portraits)
+
+
+def _unmasked(results: Sequence[Result]) -> list[Finding]:
+    names = [result.stack.name for result in results if result.mask is None]
+    if len(names) in (0, len(results)):
+        return []
+    cause = f"The mask belongs to {results[0].stack.name}, and is not used for {', '.join(names)}."
+    return [Finding(cause, Cure("To give each stack its own, analyse their folder as a batch."), topic="mask")]
 
 
 def _finish(folder: Path, rows: list[Row], settings: Document) -> None:

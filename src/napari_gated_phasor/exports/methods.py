@@ -136,7 +136,9 @@ def _regions(result: Result) -> list[str]:
 
 def _mixtures(result: Result) -> list[str]:
     settings, sentences = result.settings, []
-    if len(settings.components) > 1:
+    if settings.finds_components and not (result.component_fit and result.component_fit.separates):
+        sentences.append("Two components were looked for, and could not be told apart.")
+    elif len(settings.components) > 1:
         origin = "given"
         if settings.finds_components:
             origin = "fitted to the image" if result.shared_fit is None else "fitted to the stacks together"
@@ -155,6 +157,6 @@ def _mixtures(result: Result) -> list[str]:
 
 def _uncertainty(result: Result) -> list[str]:
     return [
-        f"Standard deviations are those of shot noise at a gain of {result.settings.gain:g} counts per photon; a "
+        f"Standard deviations are those of shot noise at a gain (counts per photon) of {result.settings.gain:g}; a "
         "region's total deviation adds the errors of the fitted calibration and flat light."
     ]
