@@ -11,7 +11,7 @@ import pytest
 import tifffile
 from saving import DATA, decays, ptu, sdt
 
-from napari_gated_phasor.cli.arguments import typed_settings
+from napari_gated_phasor.cli.arguments import project_from, typed_settings
 from napari_gated_phasor.cli.main import build_parser
 
 
@@ -95,3 +95,11 @@ def test_info_on_a_small_tiff_loads_nothing_heavy(tmp_path):
     lines = subprocess.check_output([sys.executable, "-c", code, tmp_path / "a.tif"], text=True).splitlines()
     assert "step       1 ns (from the settings file)" in lines
     assert lines[-1] == "set()"
+
+
+def test_a_background_is_read_in_the_channel_that_auto_will_choose(tmp_path):
+    sdt(tmp_path / "a.sdt", [decays(np.inf, 20, (4, 4)), decays(2, 900, (4, 4))])
+    sdt(tmp_path / "dark.sdt", [np.full((4, 4, 64), level) for level in (1, 2)])
+    for flags, level in ((["--auto"], 2), (["--auto", "--dataset", "0"], 1), ([], 1)):
+        line = ["analyze", str(tmp_path / "a.sdt"), "-o", "b", "--background", str(tmp_path / "dark.sdt"), *flags]
+        assert np.all(project_from(build_parser().parse_args(line), with_stacks=True).companions.background == level)

@@ -153,3 +153,11 @@ def test_unrelated_stacks_are_no_series(tmp_path):
     for name in ("control", "treated"):
         tifffile.imwrite(tmp_path / f"{name}.tif", DATA)
     refused(tmp_path, "separate stacks")
+
+
+@pytest.mark.parametrize(
+    ("name", "first"), [("delay {:g}ns", -1), ("d{:+g}ns", -1), ("gate-{:g}ns", -1), ("gate-{:g}ns", 1)]
+)
+def test_a_dash_is_a_minus_or_a_separator(tmp_path, name, first):
+    folder = folder_of(tmp_path / "a", [name.format(first + n / 2) + ".tif" for n in range(12)])
+    assert holds(folder, timing={"step": 0.5}).delay == first

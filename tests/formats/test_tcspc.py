@@ -184,3 +184,9 @@ def test_imspector_tcspc(tmp_path):
 def test_leicas_files_are_to_be_exported_as_ptu(tmp_path):
     (tmp_path / "a.lif").write_bytes(b"p\0\0\0")
     refused(tmp_path / "a.lif", "as PTU")
+
+
+@pytest.mark.parametrize(("peak", "is_clipped"), [([40_000, 65_535], False), ([65_535, 65_535], True)])
+def test_a_measurement_that_stopped_at_overflow_does_not_pass_for_saturated(tmp_path, peak, is_clipped):
+    counts = np.asarray(read_stack(sdt(tmp_path / "a.sdt", [np.array([[0, *peak, 900]])])))
+    assert (counts.max() == np.iinfo(counts.dtype).max) == is_clipped

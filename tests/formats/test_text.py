@@ -136,6 +136,7 @@ def test_a_finer_irf_is_on_the_instruments_clock(tmp_path, start):
         ("time (ns)\tIRF\tcells\n0\t1\t5\n0.1\t9\t7\n0.2\t2\t3\n0.3\t0\t2\n0.4\t0\t1\n", ["IRF", "cells"]),
         ("bin,t_ns,a,b\n1,0,1,5\n2,0.1,9,7\n3,0.2,2,3\n4,0.3,0,2\n5,0.4,0,1\n", ["a", "b"]),
         ("0 1 0 5\n0.1 9 0.1 7\n0.2 2 0.2 3\n0.3 0 0.3 2\n0.4 0 0.4 1\n", ["", ""]),
+        ("a;b;t (ps)\n1;5;0\n9;7;100\n2;3;200\n0;2;300\n0;1;400\n", ["a", "b"]),
         ("0.1 ns/ch\na;b\n1;5\n9;7\n2;3\n0;2\n0;1\n", ["a", "b"]),
         (
             "*SETUP\n #SP [SP_TAC_R,F,2e-09]\n #SP [SP_TAC_G,I,4]\n #SP [SP_ADC_RE,I,5]\n*END\n"

@@ -45,6 +45,8 @@ def test_a_hyperstack_keeps_its_axes_and_asks_which_holds_the_gates(tmp_path):
     refused(path, r"0 \(T, 2 long\), 1 \(Z, 12 long\)")
     stack = holds(path, data.swapaxes(0, 1), gate_axis=1)
     assert (stack.axes, stack.pixel_size) == ("HTYX", (0.5, 0.25))
+    tifffile.imwrite(path, data.swapaxes(0, 1), imagej=True, metadata={"axes": "TCYX"})
+    holds(path, DATA + 1, channel=1)
 
 
 @given(

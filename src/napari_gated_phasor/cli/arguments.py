@@ -99,7 +99,17 @@ def _with_background(
     if arguments.background is None and not (other_detector and companions.background_path):
         return companions
     path = companions.background_path if arguments.background is None else _background_file(arguments)
-    return replace(companions, background=read_background(path, like) if path else None, background_path=path)
+    images = read_background(path, _as_analysed(like, arguments)) if path else None
+    return replace(companions, background=images, background_path=path)
+
+
+def _as_analysed(like: Stack | Choices, arguments: Namespace) -> Stack | Choices:
+    """In the channel that --auto is about to choose. A background is a bare array, which cannot follow it later."""
+    if arguments.auto and isinstance(like, Stack) and like.reopen and "channel" not in typed_settings(arguments):
+        for finding in like.findings:
+            if finding.cure.clear and "channel" in finding.cure.changes:
+                return like.reopen(**finding.cure.changes)
+    return like
 
 
 def own_choice(arguments: Namespace, role: str) -> OwnChoice:

@@ -61,11 +61,7 @@ def _settings(entries: dict[str, Any]) -> Settings:
     )
     if not plain:
         return settings_from(entries)
-    return Settings(**{name: _time(name, value) for name, value in entries.items()})
-
-
-def _time(name: str, value: str | float) -> Any:
-    return OPTIONS[name].parse(value) if isinstance(value, str) else float(value)
+    return Settings(**{name: OPTIONS[name].parse(str(value)) for name, value in entries.items()})
 
 
 def write_timing(path: Path, timing: dict[str, Any], overwrite: bool, gates: int | None = None) -> None:

@@ -111,14 +111,14 @@ def _gate_axis(request: Request, array: Any, axes: str, facts: Facts, usual: int
         raise _single_image(request, array, facts)
     if array.ndim == 1:
         return 0, ()
-    channel_axis = axes.find("C") if facts.contents.channels and not request.choices.as_first_release else -1
+    channel_axis = axes.find("C") if _has_channels(request, axes, facts) else -1
     possible = [axis for axis in range(array.ndim) if axis != channel_axis and array.shape[axis] > 1]
     if array.ndim == 3 and channel_axis < 0:
         possible = [0, 1, 2]
     letters = [axes[axis] for axis in possible]
     unnamed = len(possible) == 3 and letters.count("Q") > 1 and set(letters) <= set("QYX")
     if unnamed and (array.ndim == 3 or not request.choices.as_first_release):
-        return _guessed(request, array, possible, usual)
+        return _guessed(request, array, axes, possible, usual)
     image = _image_axes(axes, array.shape)
     candidates = [axis for axis in possible if axis not in image and array.shape[axis] > 1]
     if len(candidates) > 1:
@@ -133,12 +133,18 @@ def _gate_axis(request: Request, array: Any, axes: str, facts: Facts, usual: int
     return next(iter(candidates or [axis for axis in range(array.ndim) if axis not in image])), ()
 
 
-def _guessed(request: Request, array: Any, three: list[int], usual: int) -> tuple[int, tuple[Finding, ...]]:
+def _has_channels(request: Request, axes: str, facts: Facts) -> bool:
+    """Gates are often stored as channels, so a C axis is believed only on the word of the file or the user."""
+    is_chosen = request.choices.channel is not None and bool(set(axes) & set("TZ"))
+    return not request.choices.as_first_release and (bool(facts.contents.channels) or is_chosen)
+
+
+def _guessed(request: Request, array: Any, axes: str, three: list[int], usual: int) -> tuple[int, tuple[Finding, ...]]:
     others = tuple(axis for axis in range(array.ndim) if axis not in three)
     cube = array.sum(axis=others) if others else array
     by_shape_alone = request.choices.as_first_release or request.no_decay
     axis = likely_gate_axis(cube, usual, look_closely=not by_shape_alone)
-    if axis is None:
+    if axis is None or (axes[three[axis]] != "Q" and not by_shape_alone):
         cause = f"{request.name} has the shape {array.shape}, and its gates could be first or last, or between"
         raise _question(cause, three, "Q" * array.ndim, array.shape)
     if axis == usual:
@@ -158,9 +164,14 @@ def _image_axes(axes: str, shape: tuple[int, ...]) -> tuple[int | None, int | No
     unnamed = [axis for axis, letter in enumerate(axes) if letter == "Q"]
     if len(unnamed) > 2 and shape[unnamed[-1]] == 1 and shape[unnamed[-3]] > 1 and "H" in axes[unnamed[-2] :]:
         unnamed.pop()  # as in (y, x, gates, 1)
-    x = axes.index("X") if "X" in axes else unnamed.pop() if unnamed else None
-    y = axes.index("Y") if "Y" in axes else unnamed.pop() if unnamed else None
-    return y, x
+
+    def place(letter: str) -> int | None:
+        if letter in axes:
+            return axes.index(letter)
+        return unnamed.pop() if unnamed else None
+
+    x = place("X")
+    return place("Y"), x
 
 
 def _in_order(array: Any, axes: str, gate_axis: int) -> tuple[Any, str]:

@@ -25,7 +25,7 @@ _WEAKER_AND_FLATTER = 0.2
 # ... or lies within this many standard deviations of shot noise around a flat line.
 _WITHIN_NOISE = 2.0
 # With fewer photons in the pixels that matter, a lifetime scatters by more than a fifth.
-DIM_PHOTONS = 30
+_DIM_PHOTONS = 30
 
 
 def judged(names: Sequence[str], decays: np.ndarray) -> tuple[Part, ...]:
@@ -71,9 +71,10 @@ def typical_photons(intensity: np.ndarray) -> float:
 def chosen(request: Request, stack: Stack) -> Stack:
     """The chosen channel with its frames summed, where the reader has not done that, and findings on what is left."""
     stack = _with_frames(request, _with_channel(request, stack))
-    contents, findings = stack.contents, stack.findings
+    contents, stale = stack.contents, {"channels", "datasets"}  # those of a folder's first file
     if contents.channel is not None and contents.channels[contents.channel].dark:
-        findings = tuple(finding for finding in findings if finding.topic != "frames")  # summing would not help
+        stale.add("frames")  # summing would not help
+    findings = [finding for finding in stack.findings if finding.topic not in stale]
     return replace(stack, findings=(*_channel_findings(stack), *_dataset_findings(stack), *findings))
 
 
@@ -140,7 +141,7 @@ def _with_frames(request: Request, stack: Stack) -> Stack:
     if request.choices.sum_frames:
         summed = stack.data.sum(axis=axis, dtype=_sum_type(stack.data.dtype, count))
         return replace(_without(stack, axis, summed), summed_frames=stack.summed_frames * count)
-    if count < 2 or request.no_decay or (photons := _photons_in_a_frame(stack, axis)) >= DIM_PHOTONS:
+    if count < 2 or request.no_decay or (photons := _photons_in_a_frame(stack, axis)) >= _DIM_PHOTONS:
         return stack
     return replace(stack, findings=(*stack.findings, frames_finding(stack.name, stack.contents.frames, photons)))
 
@@ -169,7 +170,7 @@ def frames_finding(name: str, frames: tuple[Part, ...], photons: float) -> Findi
     cause = f"{name} holds {len(frames)} frames"
     if frames[0].photons is not None:
         cause += f" with {sum(frame.photons or 0 for frame in frames):,.0f} photons in all"
-    if photons < DIM_PHOTONS:
+    if photons < _DIM_PHOTONS:
         cause += f". In one frame a lit pixel has about {max(photons, 1):.0f}, too few for a lifetime."
         return Finding(cause, Cure("Sum the frames.", {"sum_frames": True}, clear=True), topic="frames")
     cure = Cure("Sum them, unless they are a time series.", {"sum_frames": True})

@@ -119,18 +119,24 @@ def read_background(path: Path, like: Stack | Choices) -> Any:
         background = _images_like(replace(request, stack_axis=_stack_axis(like)), like)
     except SingleImage as single:
         return load(single.image)
-    if background.reopen and not choices.as_first_release:
-        channel = choices.channel if len(background.contents.channels) > 1 else None
-        if isinstance(like, Stack):
-            background = following(background, like, "background")
-        elif channel is not None or "T" in background.axes:
-            background = background.reopen(channel=channel, sum_frames="T" in background.axes)
+    if not choices.as_first_release:
+        background = _in_the_stacks_channel(background, like)
     data = background.data if background.summed_frames == 1 else background.data / np.float32(background.summed_frames)
     if background.ndim == 2 and background.shape[1] == 1:
         return load(data)[:, 0]
     if background.ndim > 3 and all(length == 1 for length in background.shape[1:-2]):
         return data.reshape(background.gates, *background.plane_shape)
     return data
+
+
+def _in_the_stacks_channel(background: Stack, like: Stack | Choices) -> Stack:
+    """And with its frames summed."""
+    if isinstance(like, Stack):
+        return following(background, like, "background")
+    channel = like.channel if len(background.contents.channels) > 1 else None
+    if background.reopen and (channel is not None or "T" in background.axes):
+        return background.reopen(channel=channel, sum_frames="T" in background.axes)
+    return background
 
 
 def _images_like(request: Request, like: Stack | Choices) -> Stack:

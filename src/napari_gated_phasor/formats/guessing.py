@@ -30,6 +30,8 @@ _ONE_HUMP = 2.8
 _SUDDEN_RISE = 0.5
 # A decay spends little of the record above half its height. A ramp spends half.
 _ABOVE_HALF = 0.42
+# Where two axes look like decays, the favourite is doubted only if the other varies this many times more.
+_OUTWEIGHS = 5
 
 
 def likely_gate_axis(array: Any, usual: int = 0, *, look_closely: bool = True) -> int | None:
@@ -71,6 +73,10 @@ class _Profile:
     sudden_rise: bool
     falls_early: bool
 
+    @property
+    def is_decay(self) -> bool:
+        return self.one_hump and self.sudden_rise and self.falls_early
+
     @classmethod
     def along(cls, values: np.ndarray, axis: int) -> "_Profile":
         means = values.mean(axis=tuple(other for other in range(3) if other != axis), dtype=float)
@@ -96,10 +102,9 @@ def _confirmed(values: np.ndarray, favourite: int) -> int | None:
 
     rivals = [axis for axis in range(3) if axis != favourite and values.shape[axis] >= _FEWEST_POINTS]
     humps = [axis for axis in rivals if profiles[axis].one_hump and not is_flat(profiles[axis])]
-    decays = [axis for axis in humps if profiles[axis].sudden_rise and profiles[axis].falls_early]
+    decays = [axis for axis in humps if profiles[axis].is_decay]
     if is_flat(own) and humps:
         # Along the favourite there is no decay at all. Gates in the middle are too rare to be taken unasked.
         return 2 if (decays or humps) == [2] else None
-    if own.one_hump and own.sudden_rise and own.falls_early:
-        return favourite
-    return None if any(profiles[axis].range >= own.range for axis in decays) else favourite
+    lead = _OUTWEIGHS if own.is_decay else 1
+    return None if any(profiles[axis].range >= lead * own.range for axis in decays) else favourite

@@ -112,7 +112,7 @@ def _same_counts(stack: Stack, data: Any) -> bool:
 def _prints(images: np.ndarray, shift: int) -> list[bytes]:
     """A fingerprint of each image (..., y, x), whatever its type."""
     copies = (images[index].astype(np.float32, order="C") + shift for index in np.ndindex(images.shape[:-2]))
-    return [hashlib.sha1(copy, usedforsecurity=False).digest() for copy in copies]
+    return [hashlib.sha1(copy.data, usedforsecurity=False).digest() for copy in copies]
 
 
 def _axis_in_layer(stack: Stack, shape: tuple[int, ...], preferred: int | None) -> int | None:

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..recording.choices import Choices, OwnChoice, Part
 from ..recording.stack import SYNC_RATE, Stack, with_fallback_timing
 from .channels import chosen
-from .kinds import READERS, STACK_SUFFIXES, is_gated, is_zarr  # noqa: F401  GOING: two are only passed on
+from .kinds import READERS, is_zarr
 from .request import Request
 
 # Formats that people do try, and where their decay can be had instead.
@@ -80,8 +80,6 @@ def read_request(request: Request) -> Stack:
     return replace(
         stack,
         modified=modified,
-        gate_axis=choices.gate_axis,
-        dataset=choices.dataset,
         own=OwnChoice(choices.dataset or None, choices.channel),
         reopen=partial(_reopen, replace(request, choices=choices)),
     )
@@ -98,7 +96,7 @@ def absolute(path: str | os.PathLike[str]) -> Path:
 
 def _checked(choices: Choices) -> Choices:
     """With plain integers, which can be saved."""
-    numbers: dict[str, Any] = {}
+    numbers: dict[str, Any] = {"dataset": 0}
     for name in ("gate_axis", "dataset", "channel"):
         if (number := getattr(choices, name)) is None:
             continue
@@ -107,7 +105,7 @@ def _checked(choices: Choices) -> Choices:
         if number < 0 and name != "gate_axis":
             raise InputError(f"There is no {name} {number}.", "Count from 0.", asks=(name,))
         numbers[name] = int(number)
-    return replace(choices, **{"dataset": 0} | numbers)
+    return replace(choices, **numbers)
 
 
 def _reader(path: Path) -> Callable[[Request], Stack]:
@@ -144,13 +142,3 @@ def _with_settings_file(stack: Stack) -> Stack:
         # The rate is only counted, so a period that someone has written down for this file comes first.
         stack = replace(stack, timing={name: value for name, value in stack.timing.items() if name != "period"})
     return with_fallback_timing(stack, timing, "settings file")
-
-
-def read_reference(path: Path, gate_axis: int | None, dataset: int) -> Stack:
-    """GOING: see companions.py."""
-    return import_module(f"{__package__}.companions").read_reference(path, "irf", Choices(gate_axis, dataset))
-
-
-def read_background(path: Path, gate_axis: int | None = None) -> Any:
-    """GOING: see companions.py."""
-    return import_module(f"{__package__}.companions").read_background(path, Choices(gate_axis))

@@ -41,8 +41,6 @@ class Stack:
     name: str = "the stack"
     path: Path | None = None
     format: str = "array"
-    gate_axis: int | None = None  # as chosen when reading, for reading it again
-    dataset: int = 0
     choices: Choices = field(default_factory=Choices)  # how it was read
     file_gate_axis: int = 0  # where the gates were found
     reordered: bool = False  # the gates are not in the order in which other programs show them

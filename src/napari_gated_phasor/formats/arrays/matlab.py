@@ -83,11 +83,16 @@ def _in_structs(fields: dict[str, Any], prefix: str) -> Iterator[_Variable]:
             yield from _in_structs({field: value[field].item() for field in value.dtype.names}, f"{prefix}{name}.")
 
 
+def _rank(variable: _Variable) -> tuple[bool, bool, int, str]:
+    is_stack = len(variable.shape) > 2 and not variable.is_vector
+    return not is_stack, not variable.is_vector, -math.prod(variable.shape), variable.name
+
+
 def _stack(request: Request, variables: list[_Variable], title: str) -> Stack:
     arrays = [v for v in variables if not v.is_time and math.prod(v.shape) >= _SHORTEST_DECAY]
     if not arrays:
         raise InputError(f"{request.name} holds no array of counts.", "Save the stack in it as a numeric array.")
-    arrays.sort(key=lambda v: (1 if v.is_vector else 0 if len(v.shape) > 2 else 2, -math.prod(v.shape), v.name))
+    arrays.sort(key=_rank)
     datasets = tuple(Part(variable.name) for variable in arrays)
     variable, facts = arrays[request.require_dataset(datasets)], Facts(title, contents=Contents(datasets))
     array, axes = variable.array(request), None

@@ -9,11 +9,12 @@ from pathlib import Path
 from ...errors import InputError
 from ...findings import Finding
 
-_NUMBER = r"(-?\d+(?:[.,]\d+)?)"
+_NUMBER = r"(-{0,2}\d+(?:[.,]\d+)?)"
+# Each finds a delay, and gives the ps in its unit. Dashes before the number are sorted out by `_signed`.
 _DELAYS = (
     (re.compile(rf"Delay\s*=\s*{_NUMBER}\s*ps", re.IGNORECASE), 1.0),
-    (re.compile(r"(\d+(?:[.,]\d+)?)\s*ps(?![a-z])", re.IGNORECASE), 1.0),
-    (re.compile(r"(\d+(?:[.,]\d+)?)\s*ns(?![a-z])", re.IGNORECASE), 1e3),
+    (re.compile(rf"{_NUMBER}\s*ps(?![a-z])", re.IGNORECASE), 1.0),
+    (re.compile(rf"{_NUMBER}\s*ns(?![a-z])", re.IGNORECASE), 1e3),
     (re.compile(rf"(?:^|\s)T_{_NUMBER}"), 1.0),
 )
 _EXPOSURE = re.compile(r"INT_(\d+)")
@@ -52,7 +53,7 @@ def main_series(files: Sequence[Path]) -> tuple[list[Path], list[Path]]:
     """The files that are named alike, in natural order, and the strays."""
     files = sorted(files, key=natural_key)
     pattern = {
-        file: re.sub(r"-?\d+(?:[.,]\d+)?", "#", (file.name if file.is_dir() else file.stem).lower()) for file in files
+        file: re.sub(rf"\+?{_NUMBER}", "#", (file.name if file.is_dir() else file.stem).lower()) for file in files
     }
     (commonest, count), *others = Counter(pattern.values()).most_common()
     if count == 1:
@@ -67,7 +68,14 @@ def main_series(files: Sequence[Path]) -> tuple[list[Path], list[Path]]:
 
 def _named(files: Sequence[Path], pattern: re.Pattern[str]) -> list[float] | None:
     matches = [pattern.search(file.stem) for file in files]
-    return [float(match[1].replace(",", ".")) for match in matches if match] if all(matches) else None
+    return _signed([match for match in matches if match]) if all(matches) else None
+
+
+def _signed(matches: list[re.Match[str]]) -> list[float]:
+    """A dash is a minus, unless every name has one straight after a word or number, as in gate-250ps."""
+    separates = all(match[1][0] == "-" and match.string[: match.start(1)][-1:].isalnum() for match in matches)
+    numbers = [match[1][1:] if separates else match[1] for match in matches]
+    return [float(number.replace("--", "-").replace(",", ".")) for number in numbers]
 
 
 def delays_ps(files: Sequence[Path]) -> tuple[list[float], bool] | None:

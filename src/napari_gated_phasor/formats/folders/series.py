@@ -123,7 +123,6 @@ def _joined(request: Request, members: list[Path], layout: _Layout) -> Stack:
         channels=tuple(replace(part, photons=None) for part in channels.channels),
         frames=first.contents.frames if len(first.contents.frames) > 1 else (),
     )
-    findings = tuple(finding for finding in first.findings if finding.topic not in ("channels", "datasets"))
     return replace(
         first,
         data=data,
@@ -132,7 +131,7 @@ def _joined(request: Request, members: list[Path], layout: _Layout) -> Stack:
         path=request.path,
         choices=replace(request.choices, gate_axis=first.choices.gate_axis),
         contents=contents,
-        findings=tuple(finding for finding in findings if finding.topic != "frames" or contents.frames),
+        findings=tuple(finding for finding in first.findings if finding.topic != "frames" or contents.frames),
     )
 
 
@@ -153,10 +152,14 @@ def _require_alike(folder: Path, stack: Stack, first: Stack) -> None:
             cure = Cure("Sum the frames of each.", {"sum_frames": True})
             raise InputError(f"{stack.name} and {first.name} have different numbers of frames.", cure)
         raise size_error(folder, stack.name, stack.shape, first.shape)
-    # LaVision writes its settings for the first folder of a series only.
-    for name in stack.timing.keys() & first.timing.keys() | stack.timing.keys() & {"step", "starts"}:
+    # LaVision writes its settings for the first folder of a series only, so a later one may state less.
+    for name in stack.timing.keys() & {"step", "starts", *first.timing}:
         tolerance = _COUNTED if SYNC_RATE in (stack.origins.get(name), first.origins.get(name)) else _STATED
-        ours, theirs = stack.timing[name], first.timing.get(name)
-        is_numeric = theirs is not None and not isinstance(ours, str) and np.shape(ours) == np.shape(theirs)
-        if not (np.allclose(ours, theirs, rtol=tolerance, atol=0) if is_numeric else ours == theirs):
+        if not _agree(stack.timing[name], first.timing.get(name), tolerance):
             raise InputError(f"{stack.name} and {first.name} differ in timing.", "Open them one by one.")
+
+
+def _agree(ours: Any, theirs: Any, tolerance: float) -> bool:
+    if theirs is None or isinstance(ours, str) or np.shape(ours) != np.shape(theirs):
+        return bool(ours == theirs)
+    return bool(np.allclose(ours, theirs, rtol=tolerance, atol=0))

@@ -26,6 +26,7 @@ from ..units import both, in_microns
 _AT_ONCE_BYTES = 1_000_000_000
 _BAND_BYTES = 150_000_000
 _SCANNED_RECORDS = 1_000_000  # at a time, when looking for the frames' markers
+_MOST_MARKERS = 32  # ptufile raises 2 to a marker's number, which takes minutes if that is rubbish
 _ALL = slice(None, None, -1)  # ptufile sums an axis that is selected with a negative step
 # Later ptufile is told to map the records when it opens the file, and earlier when it reads them.
 _MAPS_ON_OPENING = "memmap" in inspect.signature(ptufile.PtuFile).parameters
@@ -69,6 +70,10 @@ def _header(file: Watched) -> Any:
             raise InputError(f"{name} is cut off: photons are missing.", "Copy it again.")
         if not ptu.is_image and ptu.measurement_ndim > 1:
             raise InputError(f"{name} is a line scan, which cannot be read here.", "Record an image or a point.")
+        if any(
+            not 0 <= ptu.tags.get(f"ImgHdr_{tag}", 0) <= _MOST_MARKERS for tag in ("LineStart", "LineStop", "Frame")
+        ):
+            raise InputError(f"{name} is damaged: it names a scanner marker that cannot exist.", "Copy it again.")
         if ptu.number_records and not _MAPS_ON_OPENING:
             ptu.read_records(memmap=True)
         if not ptu.number_records or not ptu.number_photons:

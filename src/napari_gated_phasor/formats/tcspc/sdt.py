@@ -1,5 +1,6 @@
 """Becker & Hickl SDT: blocks of histograms, one for each detector or measurement."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,6 +32,7 @@ _PLAUSIBLE_PERIODS = (0.2, 50)
 _STEADY = 0.02
 # A block of this many curves at most is a router's detectors. More are a line or a series.
 _MOST_ROUTED = 16
+_FULL = np.iinfo(np.uint16).max
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ def read_sdt(request: Request) -> Stack:
 
 
 def _are_alike(block: _Block, other: _Block) -> bool:
-    return not other.other and other.counts.shape == block.counts.shape and np.isclose(other.step, block.step)
+    return not other.other and other.counts.shape == block.counts.shape and math.isclose(other.step, block.step)
 
 
 def _routed_curves(request: Request, block: _Block, contents: Contents) -> tuple[_Block, Contents]:
@@ -87,6 +89,8 @@ def _block(request: Request, file: Any, number: int) -> _Block:
         counts = _unpadded(counts, info)
     if counts.ndim == 5:  # routed in two directions
         counts = counts.reshape(-1, *counts.shape[2:])
+    if counts.dtype == np.uint16 and counts.size and counts.max() == _FULL and np.count_nonzero(counts == _FULL) == 1:
+        counts = counts.astype(np.uint32)  # the module stopped when the first bin was full, so nothing is clipped
     step = tidy(np.ptp(times * 1e9) / (times.size - 1)) if times.size > 1 and float(info.tac_g) else 0.0
     return _Block(counts, step, info, _NO_DECAYS.get(kind.contents, ""))
 

@@ -21,6 +21,7 @@ _VALUE = r"(?<![\d.,])(\d{1,12}(?:[.,]\d{1,20})?(?:e[-+]?\d{1,3})?)"
 _PER_CHANNEL = re.compile(rf"{_VALUE} {{0,3}}([pn]s) {{0,3}}(?:/|per) {{0,3}}(?:ch|bin)", re.IGNORECASE)
 _WIDTH = re.compile(rf"(?P<of>gate|bin|channel)[ _]?width[ \t:=,;]{{1,9}}{_VALUE} {{0,3}}([pn]s)\b", re.IGNORECASE)
 _UNIT = re.compile(r"(?<![a-z\d.])(?<!\d )(ps|ns|[uµμ]s|(?<=[(\[/_])s)(?![a-z])", re.IGNORECASE)
+_TIME_TITLE = re.compile(r"time|delay|^t\b|\b[pn]s\b", re.IGNORECASE)
 _BLOCK = re.compile(r'^[ \t"]{0,9}\*BLOCK\b', re.MULTILINE | re.IGNORECASE)
 _SETUP = r"SP_{},[A-Z],([-+.\deE]{{1,30}})\]"
 # One column is taken for times, not counts, if its steps differ by less than this share.
@@ -92,11 +93,13 @@ def _curves(table: Table, name: str) -> list[_Curve]:
         if _rises_evenly(columns[0]):
             raise InputError(f"The one column of {name} rises evenly, like times.", "Save the counts too.")
         return [_Curve(titles[0], columns[0], None, table.header)]
-    if len(columns) == 2 and not is_axis(columns[0]) and is_axis(columns[1]):
-        return [_Curve(titles[0], columns[0], columns[1], table.header)]
+    if place := _times_further_right(columns):
+        others = [number for number in range(len(columns)) if number != place]
+        return [_Curve(titles[number], columns[number], columns[place], table.header) for number in others]
     if not is_axis(columns[0]):
         _require_counts(columns[0], titles, name)
-    curves, times = [], columns[0] if is_axis(columns[0]) else None
+    curves: list[_Curve] = []
+    times = columns[0] if is_axis(columns[0]) else None
     for number in range(0 if times is None else 1, len(columns)):
         # Some programs give each curve a time column, or put the times beside the bins' numbers.
         if number < len(columns) - 1 and _rises_evenly(columns[number]):
@@ -107,15 +110,24 @@ def _curves(table: Table, name: str) -> list[_Curve]:
     return curves
 
 
+def _times_further_right(columns: np.ndarray) -> int:
+    """Which column holds the times, if it plainly is not the first. Else 0."""
+    if len(columns) == 2 and not is_axis(columns[0]) and is_axis(columns[1]):
+        return 1
+    is_even = [_rises_evenly(column) or _rises_evenly(-column) for column in columns]
+    rises = bool(np.all(np.diff(columns[0]) > 0))
+    return is_even.index(True) if not rises and is_even.count(True) == 1 else 0
+
+
 def _require_counts(column: np.ndarray, titles: list[str], name: str) -> None:
     """A first column that is not in order is either the first of several decays, or spoilt times."""
     steps = np.diff(column)
-    has_titles = all(titles) and not re.search(r"time|delay|^t\b|\b[pn]s\b", titles[0], re.IGNORECASE)
-    mostly_in_order = max(np.mean(steps > 0), np.mean(steps < 0)) > _MOSTLY
-    ordered = np.sort(column)
+    rising, falling, ordered = np.mean(steps > 0), np.mean(steps < 0), np.sort(column)
+    is_titled_otherwise = all(titles) and not _TIME_TITLE.search(titles[0])
     is_spread_evenly = np.ptp(ordered[len(ordered) // 4 : -len(ordered) // 4]) > _MIDDLE_HALF * np.ptp(ordered)
-    looks_like_times = steps.size < _FEWEST_EVEN_STEPS or (mostly_in_order and is_spread_evenly) or len(titles) == 2
-    if looks_like_times and (not has_titles or np.mean(steps > 0) > _MOSTLY):
+    too_little_to_tell = steps.size < _FEWEST_EVEN_STEPS or len(titles) == 2
+    looks_like_times = too_little_to_tell or (max(rising, falling) > _MOSTLY and is_spread_evenly)
+    if looks_like_times and (not is_titled_otherwise or rising > _MOSTLY):
         at = int(np.argmax(steps <= 0))
         raise InputError(f"The times in {name} do not rise: {column[at + 1]:g} follows {column[at]:g}.", "Sort them.")
 

@@ -1,6 +1,7 @@
 """Opening a TIFF, and telling by its structure whether it is whole."""
 
 import logging
+import math
 import struct
 import threading
 from collections.abc import Iterator
@@ -77,6 +78,8 @@ def is_whole(page: Any) -> bool:
     """Whether all of a page's counts lie within its file."""
     if page is None or not page.dataoffsets or len(page.dataoffsets) != len(page.databytecounts):
         return False
+    if len(page.dataoffsets) < math.prod(page.keyframe.chunked) and not page.keyframe.is_contiguous:
+        return False  # its size calls for more strips or tiles than it has
     return bool(
         any(page.dataoffsets) and np.add(page.dataoffsets, page.databytecounts).max() <= page.parent.filehandle.size
     )
