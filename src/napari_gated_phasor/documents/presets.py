@@ -15,8 +15,8 @@ from .versioned import document, interpreting, is_ours, read_document, settings_
 # Endings that name a format together with the suffix after them, as in cells.ome.tif.
 _INNER_SUFFIXES = (".ome",)
 _PRESET_NAME = re.compile(r"\w[\w .,()+-]{0,79}")
-# Timing that needs no more checking than `Settings` does itself.
-_PLAIN_TIMES = {"period", "step", "width", "offset", "first_gate"}
+# These need no more checking than `Settings` does itself. Reading a version-1 file adds the last.
+_PLAIN = {"period", "step", "width", "offset", "first_gate", "flat_light"}
 
 
 def settings_beside(path: Path, *, shared: bool = True) -> Path | None:
@@ -57,7 +57,7 @@ def read_timing(path: Path) -> tuple[dict[str, Any], int | None]:
 def _settings(entries: dict[str, Any]) -> Settings:
     """A few plain times are read without pydantic, whose import would take longer than a small analysis."""
     plain = isinstance(entries, dict) and all(
-        name in _PLAIN_TIMES and type(value) in (str, int, float) for name, value in entries.items()
+        name in _PLAIN and type(value) in (str, int, float) for name, value in entries.items()
     )
     if not plain:
         return settings_from(entries)
