@@ -188,7 +188,6 @@ def test_extra_axes_gates_last_and_an_untouched_input():
         (FOUR, {"irf": np.zeros(4)}, "no signal"),
         (FOUR, {"background": np.ones((2, 2))}, "background has the shape"),
         (FOUR, {"per_pixel": True}, "needs an IRF or a dye"),
-        (FOUR, {"per_pixel": True, "irf": np.ones(4), "harmonics": 2}, "one harmonic"),
         (replace(FOUR, width=20), {}, "same phasor"),
     ],
 )

@@ -8,6 +8,7 @@ from ..findings import Cure, Finding, ranked
 from ..lifetimes.thresholds import significant_threshold
 from .advice import advise
 from .checking import once, reader_of
+from .dimness import dim_findings
 from .result import Result
 
 # A threshold is worth setting if it takes this share of the pixels that have any counts.
@@ -18,7 +19,8 @@ def diagnose(result: Result) -> list[Finding]:
     """Its own findings, the corrections that the data call for, and the check's; the most useful first."""
     mapper = result.mapper
     uneven = once(mapper, "uneven flat light", lambda: uneven_flat_light(reader_of(mapper)))
-    return ranked([*advise(result.evidence), *_checked(result), *uneven, *_threshold(result), *result.findings])
+    dim = dim_findings(result)
+    return ranked([*advise(result.evidence), *_checked(result), *uneven, *_threshold(result), *dim, *result.findings])
 
 
 def _checked(result: Result) -> list[Finding]:

@@ -37,7 +37,11 @@ def describe_corrections(settings: Settings, mapper: Mapper) -> list[str]:
         (mapper.threshold is not None, f"pixels below {mapper.threshold or 0:.5g} counts left out"),
         (s.upper_threshold is not None, f"pixels above {s.upper_threshold or 0:.5g} counts left out"),
         (s.subtract_flat_light and s.flat_light != "none", "flat light subtracted from the plotted phasors"),
-        (s.smoothing != "none", f"phasors smoothed by a {s.smoothing} filter of radius {s.smoothing_radius:g} px"),
+        (s.smoothing == "adaptive", f"phasors smoothed adaptively, with strength {s.smoothing_radius:g}"),
+        (
+            s.smoothing in ("median", "gaussian"),
+            f"phasors smoothed by a {s.smoothing} filter of radius {s.smoothing_radius:g} px",
+        ),
     ]
     return [text for done, text in steps if done]
 
@@ -71,7 +75,7 @@ def _setting_findings(settings: Settings) -> Iterator[Finding]:
         yield Finding("After a median filter the standard deviation and misfit do not apply: those maps are NaN.")
     if len(settings.components) == 1:
         yield Finding("Unmixing needs a second component.", Cure("Separate lifetimes by semicolons: 1; 3."))
-    if settings.background_gates and settings.flat_light == "none":
+    if settings.background_gates:
         yield Finding(
             "Background from gates: the tail of a long lifetime wraps round into the gates before the pulse. "
             "It is not background, and subtracting it shortens long lifetimes."

@@ -30,6 +30,8 @@ _SPARSE = 1 / 50
 _OVERRULED, _IRF_TAIL = 10.0, 0.2
 # A dye's flat light counts from so many standard errors on.
 _FLAT_PROOF = 3.0
+# With more flat light than this share, there is no dye to speak of.
+_ALL_FLAT = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,4 +199,8 @@ def _with_clean_references(calibration: Calibration, case: Case) -> Calibration:
         proof = (plain.chi2 - fit.chi2) / problem.unit(fit) / _FLAT_PROOF**2
         # Fading in with the proof, so that nothing jumps as flat light grows.
         dye = dye.without(fit.flats[0] * (1 - proof**-2)) if proof > 1 else dye
+        if dye.flat_share > _ALL_FLAT:
+            raise InputError(
+                "The dye shows no decay: its counts are the same in every gate.", "Check its file and timing."
+            )
     return replace(calibration, irf=irf, dye=dye)

@@ -100,11 +100,13 @@ class Evidence:
         hidden_floor = self.inputs.irf is not None and self.nominal.width > _HIDES_FLOOR * self.nominal.period
         return Level(
             -np.inf if c.camera_offset or self.source.subtracted.any() else 0.0,
-            -np.inf if hidden_floor or c.background_gates is not None else 0.0,
+            -np.inf if hidden_floor else 0.0,
         )
 
     def flat_light(self, index: Index, locus: Locus) -> FlatLight:
         """As found in one plane, whatever the settings make of it."""
+        if self.source.corrections.background_gates is not None:  # each pixel has had its own taken out
+            return FlatLight()
         gates = np.array(locus.sampling.gates)
         key = self.source, locus.geometry, locus.sampling.gates
         return self.staged(

@@ -165,7 +165,7 @@ class Mapper:
         flat = np.fmax.reduce(
             [np.zeros_like(maps.lifetime), *(np.abs(other.lifetime - maps.lifetime) for other in others)]
         )
-        return np.sqrt(maps.reading.sd**2 + flat**2 + np.interp(maps.lifetime, *self._calibration_errors) ** 2)
+        return np.hypot(maps.reading.sd, np.hypot(flat, np.interp(maps.lifetime, *self._calibration_errors)))
 
     @cached_property
     def _calibration_errors(self) -> tuple[np.ndarray, np.ndarray]:

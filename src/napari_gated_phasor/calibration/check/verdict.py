@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...errors import InputError
 from ...findings import Cure, Effect, Finding
 from ...model.locus import Locus
 from ...model.noise import Noise
@@ -60,7 +61,8 @@ class Check:
 
 def check_calibration(reader: Reader, noise: Noise, known: list[Finding]) -> Check:
     """`known` are the findings on flat light, of which one may be the alarm already."""
-    reader.evidence.bright()  # refuses a stack without signal
+    if not reader.survey.bright:
+        raise InputError("The kept gates hold no signal to check.", "Check the gate range and the background.")
     trial = _Trial(reader)
     faults = [finding for finding in (*trial.plain_gates, *known) if finding.topic in ("gates", "background")]
     alarm = next((finding for finding in faults if size(finding.effect) >= ALARM), None)
