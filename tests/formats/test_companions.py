@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import tifffile
@@ -7,6 +9,7 @@ from saving import DATA, LAST, NAMES, decays, folder_of, ptu, sdt
 
 from napari_gated_phasor import InputError, read_stack
 from napari_gated_phasor.formats.companions import read_background, read_mask, read_reference
+from napari_gated_phasor.projects.project import load_project
 from napari_gated_phasor.recording.choices import Choices, OwnChoice
 from napari_gated_phasor.recording.following import following
 
@@ -113,3 +116,20 @@ def test_masks(tmp_path):
     for name, cause in (causes | {"gone.png": "does not exist"}).items():
         with pytest.raises(InputError, match=cause):
             read_mask(tmp_path / name)
+
+
+def test_an_analysis_of_the_first_release_reads_its_files_as_it_did(tmp_path):
+    cube = decays(2.5, 5000, (32, 32), 32)
+    np.save(tmp_path / "a.npy", cube)
+    ptu(tmp_path / "dye.ptu", decays(4, 9, (3, 4, 4, 1)))
+    (tmp_path / "irf.txt").write_text("1\n9\n2\n")
+    entries = {name: {"path": name, "gate_axis": None, "dataset": 0} for name in ("a.npy", "dye.ptu", "irf.txt")}
+    entries["irf.txt"]["dataset"] = 1  # it passed the stack's on, and a text file ignored it
+    saved = {"format": "napari-gated-phasor analysis", "version": 1, "stacks": [entries["a.npy"]]}
+    (tmp_path / "saved.json").write_text(
+        json.dumps(saved | {"reference": entries["dye.ptu"], "irf": entries["irf.txt"]})
+    )
+    project = load_project(tmp_path / "saved.json")
+    inputs = project.inputs(project.stacks[0])
+    assert_array_equal(inputs.stack, cube)
+    assert (inputs.reference.axes, inputs.irf.data.tolist()) == ("HTYX", [1, 9, 2])
