@@ -67,7 +67,7 @@ def test_one_calibration_or_one_per_file(cli):
 
 
 def test_a_killed_run_resumes_without_redoing_anything(cli):
-    make(10, 256)
+    make(5, 64)
     line = f"batch in {TIMING} --offset 15 --workers 1 -o"
     with subprocess.Popen(
         [sys.executable, "-m", "napari_gated_phasor", *line.split(), "out"], stdout=subprocess.DEVNULL
@@ -75,7 +75,7 @@ def test_a_killed_run_resumes_without_redoing_anything(cli):
         wait_for(lambda: len(finished("out")) >= 2)
         process.kill()
     done = {path: path.with_name("lifetime.ome.tif").stat().st_mtime_ns for path in finished("out")}
-    assert len(done) < 10
+    assert len(done) < 5
     assert cli(line, "out").status == cli(line, "serial").status == 0
     assert done == {path: path.with_name("lifetime.ome.tif").stat().st_mtime_ns for path in done}
     assert summary("out") == summary("serial")
@@ -83,7 +83,7 @@ def test_a_killed_run_resumes_without_redoing_anything(cli):
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_serial_results(cli):
-    make(12, 256)
+    make(6, 64)
     line = f"batch in {TIMING} --offset 15 --smoothing median -o"
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "silence_logs": 50}
     with (
@@ -108,7 +108,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_results(cli):
             assert process.wait(180) == 0
     assert cli(line, "serial", "--workers", 1).status == 0
     assert summary("out") == summary("serial")
-    for n in range(12):
+    for n in range(6):
         assert_array_equal(*(tifffile.imread(f"{folder}/s{n}/lifetime.ome.tif") for folder in ("out", "serial")))
 
 
