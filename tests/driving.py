@@ -73,12 +73,24 @@ def reveal(widget, control):
 
 
 def press(widget, text, within=None):
-    (button,) = (b for b in (within or widget).findChildren(QPushButton) if b.text() == text and not b.isHidden())
+    def found():
+        return [b for b in (within or widget).findChildren(QPushButton) if b.text() == text and not b.isHidden()]
+
+    if not found():
+        next(panel for panel in widget.tabs.panels() if found())
+    (button,) = found()
     QTest.mouseClick(reveal(widget, button), LEFT)
 
 
+def control(widget, which):
+    """Revealed. `which` is the control itself, or the name of its setting."""
+    if isinstance(which, str):
+        which = widget.control(which) if hasattr(widget, "control") else widget.fields.controls[which].native
+    return reveal(widget, which)
+
+
 def enter(widget, field, text):
-    field = reveal(widget, widget.fields.controls[field].native if isinstance(field, str) else field)
+    field = control(widget, field)
     field.selectAll()
     QTest.keyClick(field, Qt.Key.Key_Backspace)
     QTest.keyClicks(field, text)
@@ -87,7 +99,7 @@ def enter(widget, field, text):
 
 def choose(widget, box, text):
     """Pick an entry from a drop-down list."""
-    box = reveal(widget, widget.fields.controls[box].native if isinstance(box, str) else box)
+    box = control(widget, box)
     assert box.findText(text) >= 0, f"no {text!r} in {[box.itemText(n) for n in range(box.count())]}"
     box.showPopup()
     box.view().setCurrentIndex(box.model().index(box.findText(text), 0))
@@ -96,7 +108,7 @@ def choose(widget, box, text):
 
 
 def tick(widget, box):
-    box = reveal(widget, widget.fields.controls[box].native if isinstance(box, str) else box)
+    box = control(widget, box)
     QTest.keyClick(box, Qt.Key.Key_Space)
 
 

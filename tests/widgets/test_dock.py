@@ -12,6 +12,7 @@ from driving import (
     main_window,
     pause,
     press,
+    reveal,
     settle,
 )
 from instruments import BANDS, ICCD, SPAD, counts
@@ -35,7 +36,7 @@ MIDDLE = complex(sepl(SPAD, 2.5))
 
 def test_every_setting_has_a_control_and_shows_what_is_typed(widget):
     names = {field.name for field in fields(Settings)} | set(inspect.signature(read_stack).parameters) - {"path"}
-    assert names - set(widget.controls) == set()
+    assert [name for name in names if widget.control(name) is None] == []
     enter(widget, "upper_threshold", "8000")
     settle(widget)
     result = widget.state.results[0]
@@ -56,7 +57,7 @@ def test_messages_and_progress_never_move_the_tabs(widget, slow):
     press(widget, "Cancel")
     slow.set()
     settle(widget)
-    assert (widget.state.results[0].geometry.width, widget.fields.controls["width"].value) == (13.1, "13.1")
+    assert (widget.state.results[0].geometry.width, widget.control("width").text()) == (13.1, "13.1")
     assert place() == before
 
 
@@ -69,8 +70,8 @@ def test_it_fits_a_laptop_and_explains_every_control(viewer, widget):
     assert widget.plot.chart.height() > 0.36 * widget.height()
     assert widget.plot.chart.backgroundBrush().color().lightness() > 128
     assert_allclose(*widget.plot.canvas.viewPixelSize(), rtol=0.01)
-    for panel in widget.panels.values():
-        widget.tabs.setCurrentWidget(panel)
+    for panel in widget.tabs.panels():
+        reveal(widget, panel)
         for fold in panel.findChildren(QCollapsible):
             fold.expand(animate=False)
         pause()
@@ -105,7 +106,7 @@ def test_one_click_sets_up_lists_and_can_be_undone(viewer):
     press(widget, "Set up automatically")
     settle(widget)
     assert "Camera offset: 32768" in widget.banner.label.text()
-    assert [widget.fields.controls[name].value for name in ("camera_offset", "threshold")] == ["32768", "5000"]
+    assert [widget.control(name).text() for name in ("camera_offset", "threshold")] == ["32768", "5000"]
     assert np.nanmedian(viewer.layers["lifetime (ns)"].data) == pytest.approx(1, rel=0.02)
     enter(widget, "min_size", "3")
     press(widget, "Undo set-up")
@@ -116,24 +117,24 @@ def test_one_click_sets_up_lists_and_can_be_undone(viewer):
 def test_missing_timing_is_asked_for_and_typed(viewer):
     viewer.add_image(np.moveaxis(counts(SPAD, BANDS), 0, 1), name="gates in the middle", scale=(2, 1, 3))
     widget = open_dock(viewer)
-    choose(widget, widget.panels["Data"].controls["gate_axis"], "1")
+    choose(widget, widget.tabs.panel("Data").controls["gate_axis"], "1")
     settle(widget)
     assert "laser period or gate step" in widget.banner.label.text()
-    assert widget.tabs.currentWidget() is widget.panels["Geometry"]
+    assert widget.tabs.panel("Geometry").isVisible()
     assert len(viewer.layers) == 1
     for name, text in (("period", "20 MHz"), ("step", "3125ps"), ("width", "13,1")):
         enter(widget, name, text)
     settle(widget)
     assert_allclose(viewer.layers["lifetime (ns)"].data, BANDS, rtol=1e-3)
     assert_allclose(viewer.layers["lifetime (ns)"].scale, (2, 3))
-    assert widget.fields.controls["offset"].native.placeholderText() == "15 (fitted)"
+    assert widget.control("offset").placeholderText() == "15 (fitted)"
 
 
 def test_wrong_choices_give_a_message_and_change_nothing(viewer, widget, tmp_path, answer):
     before, data, calibration = (
         widget.state.results[0].typical_plane().maps,
-        widget.panels["Data"],
-        widget.panels["Calibration"],
+        widget.tabs.panel("Data"),
+        widget.tabs.panel("Calibration"),
     )
     viewer.add_image(np.zeros((9, 9)), name="flat")
     viewer.add_image(np.zeros((40, 40, 3), np.uint8), name="photo", rgb=True)
@@ -144,7 +145,7 @@ def test_wrong_choices_give_a_message_and_change_nothing(viewer, widget, tmp_pat
     for action, cause in (
         (lambda: choose(widget, data.pickers["stack"].box, "flat"), "single image"),
         (lambda: choose(widget, data.pickers["stack"].box, "photo"), "RGB"),
-        (lambda: choose(widget, widget.panels["Selection"].pickers["mask"].box, "small"), "mask has the shape"),
+        (lambda: choose(widget, widget.tabs.panel("Selection").pickers["mask"].box, "small"), "mask has the shape"),
         (lambda: press(widget, "File…", data.pickers["stack"]), "bad.tif is cut off"),
         (lambda: enter(widget, "step", "soon"), "'soon' is not understood"),
         (lambda: enter(widget, "step", "400"), "impossible"),
@@ -156,7 +157,7 @@ def test_wrong_choices_give_a_message_and_change_nothing(viewer, widget, tmp_pat
         press(widget, widget.banner.offers[widget.banner.offers[1].isVisible()].text(), widget.banner)
         assert widget.state.results[0].typical_plane().maps is before
         assert widget.state.up_to_date
-        assert (widget.fields.controls["step"].value, data.pickers["stack"].box.currentText()) == ("3.125", "cells")
+        assert (widget.control("step").text(), data.pickers["stack"].box.currentText()) == ("3.125", "cells")
 
 
 def test_closing_and_reopening_the_widget_loses_nothing(viewer, widget, slow):

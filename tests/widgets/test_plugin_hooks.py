@@ -66,14 +66,14 @@ def test_accepting_the_preselected_reader_never_ends_in_an_error(viewer, tmp_pat
     assert "laser period or gate step" in widget.banner.label.text()
     widget.tabs.setCurrentIndex(0)
     press(widget, "Show me")
-    assert widget.fields.controls["period"].native is widget.focusWidget()
+    assert widget.control("period") is widget.focusWidget()
     assert widget.focusWidget().isVisible()
 
 
 def test_measured_wells_from_their_folder_to_labels(viewer, measured):
     open_from_menu(viewer, measured / "iccd-igg" / "IgG_01")
     widget = docked(viewer)
-    assert widget.fields.controls["step"].native.placeholderText() == "0.04 (file)"
+    assert widget.control("step").placeholderText() == "0.04 (file)"
     press(widget, "Set up automatically")
     settle(widget)
     assert 20 < widget.state.settings.camera_offset < 30

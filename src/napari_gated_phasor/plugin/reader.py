@@ -8,30 +8,39 @@ from collections.abc import Callable
 from typing import Any
 
 from ..errors import InputError
-from ..formats.kinds import is_gated
-from ..formats.read import absolute, read_stack
 from ..widgets.launch import has_window, open_dock_soon, without_freezing
-from ..widgets.layers.layer_data import stack_layer
 
 _NO_LAYERS = [(None,)]  # napari's word for "handled, with nothing to add"
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]]:
+    """For every path that the manifest's patterns let through."""
     return _read
 
 
 def _read(path: str | list[str]) -> list[Any]:
     paths = list(path) if isinstance(path, list | tuple) else [path]
     try:
-        layers = without_freezing(lambda: [stack_layer(read_stack(each)) for each in paths], "Reading…")
+        layers = without_freezing(lambda: _stacks(paths), "Reading…")
     except InputError as refusal:
         return _instead(paths, refusal)
     open_dock_soon()
     return layers
 
 
+def _stacks(paths: list[str]) -> list[Any]:
+    """Its imports take a second, so they too are left to the background."""
+    from ..formats.read import read_stack
+    from ..widgets.layers.layer_data import stack_layer
+
+    return [stack_layer(read_stack(each)) for each in paths]
+
+
 def _instead(paths: list[str], refusal: InputError) -> list[Any]:
     """An ordinary image opens as usual. For anything else the widget says what is wrong, or asks what it must know."""
+    from ..formats.kinds import is_gated
+    from ..formats.read import absolute
+
     first = absolute(paths[0])
     if not refusal.cure.asks and not is_gated(first) and (layers := _ordinary(paths)):
         return layers

@@ -1,36 +1,41 @@
-"""napari's sample-data hooks."""
+"""napari's sample-data hooks. What they need is imported in the background, so that the window stays alive."""
 
-from collections.abc import Callable
 from typing import Any
 
-from ..projects.experiment_sample import experiment_project
-from ..projects.project import Project
-from ..projects.samples import make_sample
 from ..widgets.launch import open_dock_soon, without_freezing
-from ..widgets.layers.layer_data import stack_layer
+
+_EXPERIMENT = "experiment"
 
 
-def _layers(make: Callable[[], Project]) -> list[Any]:
-    project = without_freezing(make, "Simulating the sample…")
+def _layers(key: str) -> list[Any]:
+    def simulate() -> list[Any]:
+        from ..projects.experiment_sample import experiment_project
+        from ..projects.samples import make_sample
+        from ..widgets.layers.layer_data import stack_layer
+
+        project = experiment_project() if key == _EXPERIMENT else make_sample(key)[0]
+        return [stack_layer(stack, project) for stack in project.stacks]
+
+    layers = without_freezing(simulate, "Simulating the sample…")
     open_dock_soon()
-    return [stack_layer(stack, project) for stack in project.stacks]
+    return layers
 
 
 def spad() -> list[Any]:
-    return _layers(lambda: make_sample("spad")[0])
+    return _layers("spad")
 
 
 def iccd() -> list[Any]:
-    return _layers(lambda: make_sample("iccd")[0])
+    return _layers("iccd")
 
 
 def four_gates() -> list[Any]:
-    return _layers(lambda: make_sample("four-gates")[0])
+    return _layers("four-gates")
 
 
 def raw() -> list[Any]:
-    return _layers(lambda: make_sample("raw")[0])
+    return _layers("raw")
 
 
 def experiment() -> list[Any]:
-    return _layers(experiment_project)
+    return _layers(_EXPERIMENT)

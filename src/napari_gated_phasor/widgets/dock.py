@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from qtpy.QtCore import QSize, Qt, QTimer
-from qtpy.QtWidgets import QSizePolicy, QSplitter, QTabWidget, QVBoxLayout
+from qtpy.QtWidgets import QSizePolicy, QSplitter, QVBoxLayout, QWidget
 
 from ..recording.timing import MissingTiming
 from .banner import Banner
@@ -16,12 +16,10 @@ from .layers.outputs import Outputs
 from .layers.pointer import Pointer
 from .layers.sources import Sources
 from .main_buttons import MainButtons
-from .panels.calibration import CalibrationPanel
-from .panels.data import DataPanel
-from .panels.export import ExportPanel
-from .panels.geometry import GeometryPanel
-from .panels.mixtures import MixturesPanel
+from .panels.export import export_results
+from .panels.panel import Panel
 from .panels.selection import SelectionPanel
+from .panels.tabs import Tabs
 from .plot.charts import colors_of
 from .plot.plot import PhasorPlot
 from .polling import PollingWidget, real_viewer
@@ -30,14 +28,6 @@ from .state.session import session_of
 from .view import column, reveal
 from .windows.measurements import Measurements
 
-_PANELS = {
-    "Data": DataPanel,
-    "Geometry": GeometryPanel,
-    "Calibration": CalibrationPanel,
-    "Selection": SelectionPanel,
-    "Mixtures": MixturesPanel,
-    "Export": ExportPanel,
-}
 _TABLE_DOCK = "Phasor measurements"
 _EDITS_AT_REST = 200  # ms without a stroke, after which a mask counts as edited
 
@@ -54,10 +44,9 @@ class PhasorWidget(PollingWidget):
         self._maps = MapLayers(self, outputs, links)
         self._labels, self._pointer = LabelLayers(outputs, links), Pointer(outputs, links)
         self.fields = Fields(self, self._apply)
-        self.plot, self.tabs = PhasorPlot(self.state, links), QTabWidget()
+        self.plot, self.tabs = PhasorPlot(self.state, links), Tabs(self.sources, self.fields, links)
         self.banner = Banner(self.state, links, self.sources.carry_out, self.lead_to)
-        self.panels = {title: panel(self.sources, self.fields, links) for title, panel in _PANELS.items()}
-        self.buttons = MainButtons(self.state, links, self.panels["Export"].export)
+        self.buttons = MainButtons(self.state, links, lambda: export_results(self, self.state))
         self.measurements: Measurements | None = None
         self._stage = ""
         self._edited: list[Any] = []
@@ -65,12 +54,10 @@ class PhasorWidget(PollingWidget):
         self._lay_out()
         self._connect()
         self._apply_theme()
-        self._render_fields()
+        self.tabs.panel("Data")
         self.state.attempt(self.sources.adopt_newest)
 
     def _lay_out(self) -> None:
-        for title, panel in self.panels.items():
-            self.tabs.addTab(panel, title)
         self.tabs.setMinimumHeight(130)
         splitter = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
         splitter.addWidget(self.plot)
@@ -86,7 +73,7 @@ class PhasorWidget(PollingWidget):
         state, links, layers = self.state, self.links, self._viewer.layers
         self._settle.timeout.connect(self._follow_edits)
         self.fields.typed.connect(self._note_bare_period)
-        self.panels["Selection"].table_wanted.connect(self.show_measurements)
+        self.tabs.built.connect(self._panel_built)
         links.add(state.draft_changed, self.sources.stacks.show_those_in_use)
         links.add(state.draft_changed, self._render_fields)
         links.add(state.messages.changed, self._ask_for_timing)
@@ -124,22 +111,27 @@ class PhasorWidget(PollingWidget):
             with suppress(LookupError, RuntimeError):  # it was closed, or the whole window is going
                 self._viewer.window.remove_dock_widget(self.measurements)
 
-    @property
-    def controls(self) -> dict[str, Any]:
-        """By the keyword of `analyze` or `read_stack` that each stands for."""
-        others = {name: control for panel in self.panels.values() for name, control in panel.controls.items()}
-        return (
-            others
-            | {"plot": self.plot.switches.plot}
-            | {name: each.native for name, each in self.fields.controls.items()}
-        )
+    def control(self, name: str) -> QWidget | None:
+        """The one that stands for a keyword of `analyze` or `read_stack`."""
+        if name == "plot":
+            return self.plot.switches.plot
+        for panel in self.tabs.panels():
+            if name in self.fields.controls:
+                return self.fields.controls[name].native
+            if name in panel.controls:
+                return panel.controls[name]
+        return None
 
     def lead_to(self, name: str) -> None:
         """Show the control for a keyword, ready for typing."""
-        controls = self.controls
-        if name in controls:
-            reveal(controls[name])
-            controls[name].setFocus()
+        if (control := self.control(name)) is not None:
+            reveal(control)
+            control.setFocus()
+
+    def _panel_built(self, panel: Panel) -> None:
+        self._render_fields()
+        if isinstance(panel, SelectionPanel):
+            panel.table_wanted.connect(self.show_measurements)
 
     def show_measurements(self) -> None:
         window = self._viewer.window
@@ -178,7 +170,7 @@ class PhasorWidget(PollingWidget):
 
     def _ask_for_timing(self) -> None:
         if isinstance(self.state.messages.error, MissingTiming):
-            self.tabs.setCurrentWidget(self.panels["Geometry"])
+            self.tabs.show_panel("Geometry")
 
     def _apply_theme(self, *_: Any) -> None:
         colors = colors_of(self._viewer)

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from importlib import import_module
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -36,11 +37,17 @@ def without_freezing(work: Callable[[], T], status: str) -> T:
         return work()
     from qtpy.QtCore import QCoreApplication, QEventLoop
 
+    def with_the_widget_imported() -> T:
+        value = work()
+        import_module(".dock", __package__)  # half a second that the GUI thread would spend on it next
+        return value
+
     viewer.status = status
     with ThreadPoolExecutor(1) as pool:
-        future = pool.submit(work)
+        future = pool.submit(with_the_widget_imported)
         while wait([future], timeout=0.02).not_done:
             QCoreApplication.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
+        viewer.status = "Ready"
         return future.result()
 
 

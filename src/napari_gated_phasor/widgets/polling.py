@@ -8,6 +8,8 @@ from qtpy.QtWidgets import QApplication, QWidget
 from .state.jobs import Jobs
 from .view import Subscriptions
 
+_FIRST_PAINT = 40  # ms from being docked
+
 
 def real_viewer(viewer: Any) -> Any:
     """napari hands plugins a proxy, through which no layer is ever identical to itself."""
@@ -23,6 +25,12 @@ class PollingWidget(QWidget):
         self._timer.start()
         self._docked = QTimer(self, singleShot=True, interval=0)
         self._docked.timeout.connect(self.docked)
+        self._docked.start()
+        self._painted = QTimer(self, singleShot=True, interval=_FIRST_PAINT)
+        self._painted.timeout.connect(lambda: jobs.hold("opening", False))
+        self._docked.timeout.connect(self._painted.start)
+        self.links.on_close(lambda: jobs.hold("opening", False))
+        jobs.hold("opening")
         self.setMinimumHeight(1)  # until it is docked: else the window grows to hold two above each other
         self._window_closed = False
         self.destroyed.connect(lambda *_, links=self.links: links.close())
@@ -62,15 +70,13 @@ class PollingWidget(QWidget):
 
     def docked(self) -> None:
         """It shares a side with our other dock as tabs: above each other they do not fit a laptop's screen."""
-        window, dock = self.main_window(), self.parentWidget()
-        if window is None:
-            return
-        for other in window.findChildren(PollingWidget):
-            beside = other.parentWidget()
-            if other is not self and window.dockWidgetArea(beside) == window.dockWidgetArea(dock):
-                window.tabifyDockWidget(beside, dock)
-                dock.show()
-                dock.raise_()
+        if (window := self.main_window()) is not None:
+            dock = self.parentWidget()
+            for beside in (other.parentWidget() for other in window.findChildren(PollingWidget) if other is not self):
+                if window.dockWidgetArea(beside) == window.dockWidgetArea(dock):
+                    window.tabifyDockWidget(beside, dock)
+                    dock.show()
+                    dock.raise_()
         self.setMinimumHeight(0)  # back to what the layout needs
 
     def main_window(self) -> Any | None:

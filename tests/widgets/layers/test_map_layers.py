@@ -58,7 +58,7 @@ def test_layers_can_be_renamed_reordered_and_deleted_at_any_moment(viewer, widge
     enter(widget, "background", "1")
     lifetime.name, viewer.layers["cells"].name = "mine", "renamed"
     viewer.layers.reverse()
-    assert widget.panels["Data"].pickers["stack"].box.currentText() == "renamed"
+    assert widget.tabs.panel("Data").pickers["stack"].box.currentText() == "renamed"
     viewer.layers.remove("renamed")
     viewer.layers.remove("intensity")
     slow.set()
@@ -95,7 +95,7 @@ def test_a_time_lapse_follows_the_slider(viewer, monkeypatch, lazy):
     viewer.add_image(stack.swapaxes(0, 1))
     widget = open_dock(viewer)
     assert "Choose the gate axis" in widget.banner.label.text()
-    choose(widget, widget.panels["Data"].controls["gate_axis"], "1")
+    choose(widget, widget.tabs.panel("Data").controls["gate_axis"], "1")
     widget.state.change(period=50, step=3.125, width=13.1, offset=15)
     settle(widget)
     viewer.dims.set_point(1, 2)

@@ -14,9 +14,9 @@ from napari_gated_phasor.widgets.launch import open_dock
 def test_masks_from_labels_and_shapes(viewer, widget):
     objects = viewer.add_labels(np.where(BANDS == 1, 7, 0), name="segmentation")
     viewer.add_shapes([[(20, 20), (24.5, 24.75)]], shape_type="rectangle", name="box")
-    box = widget.panels["Selection"].pickers["mask"].box
+    box = widget.tabs.panel("Selection").pickers["mask"].box
     choose(widget, box, "segmentation")
-    tick(widget, widget.findChild(QCheckBox, "object_points"))
+    tick(widget, widget.tabs.panel("Selection").findChild(QCheckBox, "object_points"))
     settle(widget)
     assert widget.state.derived.picture.cloud.phasors.size == 400
     objects.fill((15, 5), 9)
@@ -46,14 +46,14 @@ def test_channels_and_frames_are_listed_chosen_and_cured(viewer, tmp_path):
     widget = docked(viewer)
     widget.state.change(period=50, step=3.125, width=13.1, offset=15)
     settle(widget)
-    box = widget.controls["channel"]
-    assert box.isVisibleTo(widget.panels["Data"])
+    box = widget.control("channel")
+    assert box.isVisibleTo(widget.tabs.panel("Data"))
     assert f"{lit.sum():,} photons" in box.itemText(2)
     names = len(viewer.layers)
     widget.sources.carry_out(Cure(changes={"channel": 1, "threshold": 5.0}))
     settle(widget)
     assert (box.currentIndex(), widget.state.settings.threshold) == (2, 5)
-    tick(widget, widget.controls["sum_frames"])
+    tick(widget, widget.control("sum_frames"))
     settle(widget)
     assert_array_equal(viewer.layers["intensity"].data.squeeze(), lit.sum(axis=(0, 1)))
     assert len(viewer.layers) == names

@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 def test_a_wrong_offset_is_found_and_fitted(viewer, widget):
     viewer.add_image(counts(SPAD, np.full((20, 20), 4.0), 3000, seed=1), name="dye")
-    panel = widget.panels["Calibration"]
+    panel = widget.tabs.panel("Calibration")
     choose(widget, panel.pickers["reference"].box, "dye")
     choose(widget, panel.dyes, "Fluorescein in 0.1 M NaOH: 4 ns")
     settle(widget)
@@ -29,14 +29,14 @@ def test_presets_and_saved_calibrations(viewer, widget, tmp_path, answer):
     answer("ask_text", "ours")
     answer("save_file", tmp_path / "c.json")
     answer("open_file", tmp_path / "c.json")
-    press(widget, "Save…", widget.panels["Geometry"])
-    press(widget, "Save…", widget.panels["Calibration"])
+    press(widget, "Save…", widget.tabs.panel("Geometry"))
+    press(widget, "Save…", widget.tabs.panel("Calibration"))
     enter(widget, "width", "9")
     settle(widget)
     press(widget, "Load…")
     settle(widget)
     assert "gate width 13.1 ns against 9 ns" in widget.banner.label.text()
-    choose(widget, widget.panels["Geometry"].presets, "ours")
+    choose(widget, widget.tabs.panel("Geometry").presets, "ours")
     settle(widget)
     assert widget.state.messages.error is None
-    assert "saved calibration" in widget.panels["Calibration"].status.text()
+    assert "saved calibration" in widget.tabs.panel("Calibration").status.text()

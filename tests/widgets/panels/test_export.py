@@ -18,7 +18,7 @@ def test_export_saved_analysis_and_command_line_agree_exactly(viewer, tmp_path, 
     tifffile.imwrite(tmp_path / "cells.tif", counts(SPAD, BANDS, 3000, seed=2))
     widget = open_dock(viewer)
     answer("open_file", tmp_path / "cells.tif", tmp_path / "work.json")
-    press(widget, "File…", widget.panels["Data"].pickers["stack"])
+    press(widget, "File…", widget.tabs.panel("Data").pickers["stack"])
     settle(widget)
     for name, text in (
         ("period", "50"),
@@ -74,7 +74,7 @@ def test_a_folder_of_stacks(widget, tmp_path, answer):
 
 def test_two_samples_share_plot_selections_and_export(viewer, widget, tmp_path, answer):
     viewer.add_image(counts(SPAD, np.full((8, 9), 2.5), 8000, seed=1), name="second")
-    choose(widget, widget.panels["Data"].pickers["sample"].box, "second")
+    choose(widget, widget.tabs.panel("Data").pickers["sample"].box, "second")
     settle(widget)
     drag(widget, MIDDLE, MIDDLE + 0.06)
     settle(widget)
@@ -92,10 +92,10 @@ def test_an_experiment_from_the_sample_to_its_comparison(viewer, tmp_path, answe
     control, treated = (layer for layer in viewer.layers if layer.name.startswith("lifetime (ns)"))
     assert control.extent.world[1, -1] < treated.extent.world[0, -1]
     assert control.contrast_limits == treated.contrast_limits
-    key = {line.toPlainText().partition(",")[0]: line.color.name() for line in widget.plot.chart.key[1:]}
+    key = {line.toPlainText().partition(",")[0]: line.color.name() for line in widget.plot.names}
     assert (list(key), len(set(key.values()))) == (["control", "treated"], 2)
     press(widget, "Compare…")
-    summary = widget.panels["Export"].comparison.summary
+    summary = widget.tabs.panel("Export").comparison.summary
     assert "at least two fields" in summary.text()
     answer("choose_folder", tmp_path / "in", tmp_path / "in", tmp_path / "out")
     for text in ("Save a sample experiment…", "Analyse a folder…"):
@@ -112,6 +112,6 @@ def test_cancelled_dialogs_do_nothing(widget, answer):
         answer(name, *[None] * 9)
     for text in ("Export…", "Save analysis…", "Open analysis…", "Analyse a folder…", "Load…"):
         press(widget, text)
-    press(widget, "Save…", widget.panels["Geometry"])
-    press(widget, "Folder…", widget.panels["Data"].pickers["stack"])
+    press(widget, "Save…", widget.tabs.panel("Geometry"))
+    press(widget, "Folder…", widget.tabs.panel("Data").pickers["stack"])
     assert (widget.state.draft, widget.state.messages.error, widget.jobs.current) == (draft, None, {})

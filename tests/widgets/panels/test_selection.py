@@ -12,7 +12,7 @@ SHORT, MIDDLE, LONG = sepl(SPAD, [1, 2.5, 5])
 
 
 def test_names_colours_hiding_and_overlaps_agree_everywhere(viewer, widget, answer):
-    panel = widget.panels["Selection"]
+    panel = widget.tabs.panel("Selection")
     enter(widget, panel.band, "0,5 to 3.5")
     enter(widget, panel.band, "1.7-9")
     assert_array_equal(labels(viewer), np.where(BANDS == 1, 1, 2))
@@ -37,7 +37,7 @@ def test_clusters_components_and_further_maps(viewer, widget):
     tool(widget, "component")
     click_plot(widget, SHORT)
     click_plot(widget, LONG)
-    tick(widget, widget.panels["Mixtures"].maps["misfit"])
+    tick(widget, widget.tabs.panel("Mixtures").maps["misfit"])
     enter(widget, "fret_donor", "5")
     settle(widget)
     assert viewer.layers["emitted fraction 1"].data[BANDS == 1].mean() == pytest.approx(1, abs=0.04)

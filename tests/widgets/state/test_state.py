@@ -30,7 +30,7 @@ def test_shapes_go_along_with_their_pixels(viewer, widget):
 
 def test_each_stack_keeps_its_analysis_while_another_is_looked_at(viewer, widget):
     drag(widget, MIDDLE, MIDDLE + 0.06)
-    settings, box = widget.state.settings, widget.panels["Data"].pickers["stack"].box
+    settings, box = widget.state.settings, widget.tabs.panel("Data").pickers["stack"].box
     for _ in range(2):
         viewer.open_sample(PLUGIN, "four-gates")
         settle(widget)
@@ -44,7 +44,7 @@ def test_each_stack_keeps_its_analysis_while_another_is_looked_at(viewer, widget
 
 def test_other_instruments_share_the_standard_plot_with_their_own_calibration(viewer, widget):
     viewer.add_image(counts(Geometry(25, 50, 0.5, offset=2), np.full((8, 9), 2.5), 50_000, seed=1), name="scanner")
-    data = widget.panels["Data"]
+    data = widget.tabs.panel("Data")
     choose(widget, data.pickers["stack"].box, "scanner")
     widget.state.change(period=25, step=0.5, offset=2)
     choose(widget, data.pickers["stack"].box, "cells")

@@ -39,6 +39,7 @@ class MapLayers(QObject):
         links.add(self._state.derived.picture_changed, self._show)
         links.add(self._viewer.layers.events, self._layer_event)
         links.on_close(self._next.stop)
+        links.on_close(lambda: self._state.jobs.hold("layers", False))
         links.on_close(self._rest.stop)
 
     @property
@@ -47,6 +48,7 @@ class MapLayers(QObject):
 
     def _show(self) -> None:
         picture = self._state.derived.picture
+        self._state.jobs.hold("layers", False)
         if "picture" in self._state.jobs.current:
             return  # a newer one is about to come
         samples = [sample.maps for sample in picture.samples] if picture else []
@@ -78,6 +80,7 @@ class MapLayers(QObject):
                 earlier = self._outputs.get(Output(sample, name))
                 if self._show_map(Output(sample, name), image) is not earlier:
                     self._next.start()
+                    self._state.jobs.hold("layers")
                     return False
         return True
 
@@ -133,6 +136,8 @@ class MapLayers(QObject):
                 [layer.extent.world[0, -2:] for layer in maps],
                 name="sample names",
                 size=0,
+                face_color="transparent",
+                border_color="transparent",
                 units=maps[0].units[-2:],
                 features={"name": [sample.name for sample in picture.samples]},
                 text={"string": "{name}", "color": colors, "anchor": "upper_left", "size": 10},
@@ -154,8 +159,11 @@ class MapLayers(QObject):
     def _label_the_top_map(self) -> None:
         """One colour bar, under the name of the map that is seen."""
         keys = {layer: self._outputs.key_of(layer) for layer in self._viewer.layers}
-        maps = [layer for layer, key in keys.items() if key and _is_map(key) and key.name != "intensity"]
+        names = {layer: key.name for layer, key in keys.items() if key and _is_map(key) and key.name != "intensity"}
+        maps = list(names)
         top = next((layer for layer in reversed(maps) if layer.visible), None)
+        if top is not None and (first := self._outputs.get(Output(0, names[top]))) is not None and first.visible:
+            top = first  # samples share the scale, and the first one's layer has the plain name
         for layer in maps:
             if layer.colorbar.visible != (layer is top):
                 # In this corner napari puts overlays above each other.

@@ -8,7 +8,7 @@ from ...analysis.result import Result
 from ..state.session import Session
 from .layer_data import STACK_KEY
 
-_GAP = 0.04  # between samples, as a share of the first one's width
+_GAP = 0.08  # between samples, as a share of the first one's width
 
 
 def placement(session: Session, result: Result) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtWidgets import QCheckBox, QLineEdit
+from qtpy.QtWidgets import QCheckBox, QLineEdit, QWidget
 
 from ...batch.companions import Beside
 from ...batch.running import Batch
@@ -13,6 +13,7 @@ from ...projects import experiment_sample
 from .. import dialogs
 from ..forms import labelled
 from ..state import tasks
+from ..state.state import State
 from ..view import folded, row
 from ..windows.comparison_view import Compared, ComparisonView
 from .panel import Panel
@@ -25,6 +26,13 @@ _BESIDE = {
     "reference": ("Each folder's dye", "dye.tif", "Looked for like the IRF. Its lifetime is that under Calibration."),
     "background": ("Each folder's dark frame", "dark.tif", "Looked for like the IRF, and subtracted."),
 }
+
+
+def export_results(parent: QWidget, state: State) -> None:
+    """Ask for a folder, and write the results there."""
+    tasks.finished_results(state)
+    if folder := dialogs.choose_folder(parent, "Folder for the results"):
+        tasks.export_to(state, folder, partial(dialogs.may_replace, parent))
 
 
 class ExportPanel(Panel):
@@ -71,12 +79,6 @@ class ExportPanel(Panel):
         ]
         about_sample = "Write simulated control and treated cells, with masks and an IRF, to try this on."
         return [labelled(rows), self.button("Save a sample experiment…", about_sample, self._write_sample)]
-
-    def export(self) -> None:
-        """Ask for a folder, and write the results there."""
-        tasks.finished_results(self.state)
-        if folder := dialogs.choose_folder(self, "Folder for the results"):
-            tasks.export_to(self.state, folder, partial(dialogs.may_replace, self))
 
     def _save(self) -> None:
         tasks.finished_results(self.state)

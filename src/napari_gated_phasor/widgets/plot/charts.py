@@ -15,6 +15,8 @@ from ...model.locus import Locus
 
 BLUE, ORANGE, FLAT = "#3d9bd6", "#e07b00", "#e0607e"
 
+_DENSE_DECADES = 3.5  # a logarithmic axis longer than this has labels for the decades only
+
 
 class Colors(NamedTuple):
     background: str
@@ -48,9 +50,20 @@ class _KeyLine(pg.TextItem):
         self.setX(view.width() - 6)
 
 
+class _Axis(pg.AxisItem):
+    def logTickStrings(self, values: Any, scale: float, spacing: Any) -> list[str]:
+        """pyqtgraph labels every tick of a decade, on top of each other."""
+        leading = (1, 2, 5) if np.ptp(self.range) < _DENSE_DECADES else (1,)
+        texts = super().logTickStrings(values, scale, spacing)
+        return [
+            text if round(10 ** (value % 1)) in (*leading, 10) else ""
+            for value, text in zip(values, texts, strict=True)
+        ]
+
+
 class Chart(pg.PlotWidget):
     def __init__(self, x: str, y: str, tooltip: str, **options: Any) -> None:
-        super().__init__(enableMenu=False, **options)
+        super().__init__(enableMenu=False, axisItems={side: _Axis(side) for side in ("bottom", "left")}, **options)
         self.colors = Colors("k", "w", "w", True)
         self._titles = {"bottom": x, "left": y}
         self.setToolTip(tooltip)
@@ -106,6 +119,17 @@ class Chart(pg.PlotWidget):
             if right:
                 self.getViewBox().sigResized.connect(item.keep_right)
             self.key.append(item)
+
+    def name_inside(self, entries: list[tuple[str, Any]]) -> list[Any]:
+        """A key under the semicircle's arch, where it is least likely to cover a cloud."""
+        items = []
+        for number, (text, color) in enumerate(reversed(entries)):
+            item = pg.TextItem(text, color=color, anchor=(0.5, number + 0.5), fill=self.colors.veil)
+            item.textItem.document().setDocumentMargin(0)
+            item.setPos(0.55, 0)
+            self.addItem(item, ignoreBounds=True)
+            items.append(item)
+        return items[::-1]
 
     def discard(self, items: list[Any]) -> None:
         while items:

@@ -45,6 +45,7 @@ class PhasorPlot(QWidget):
         self.waiting.setZValue(60)
         self.chart.addItem(self.waiting, ignoreBounds=True)
         self.large: LargePlot | None = None
+        self.names: list[Any] = []
         self._curves: list[Any] = []
         self._marks: list[Any] = []
         self._pointer: list[Any] = []
@@ -163,9 +164,10 @@ class PhasorPlot(QWidget):
         if axes is not None:
             entries.append((frequency_text(axes, self._state.settings), self.chart.colors.text))
             entries += zip(self._reference_loci(), PALETTE, strict=False)
-            if picture is not None and len(picture.samples) > 1:
-                entries += [(sample.name, sample.color) for sample in picture.samples]
         self.chart.caption(entries)
+        self.chart.discard(self.names)
+        if picture is not None and len(picture.samples) > 1:
+            self.names += self.chart.name_inside([(sample.name, sample.color) for sample in picture.samples])
 
     def _draw_clouds(self) -> None:
         axes, view, picture = self._state.axes, self._state.view, self._derived.picture

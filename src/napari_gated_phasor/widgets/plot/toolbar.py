@@ -25,11 +25,11 @@ class Tool(NamedTuple):
 
 
 TOOLS = {
-    "circle": Tool("Circle", "Drag outwards from its centre.", [0.8 * _TURN]),
-    "ellipse": Tool("Ellipse", "Drag from corner to corner.", [0.95 * _TURN.real + 0.55j * _TURN.imag]),
+    "circle": Tool("Circle", "Drag outwards from the middle of a cloud.", [0.8 * _TURN]),
+    "ellipse": Tool("Ellipse", "Drag across a cloud, from corner to corner.", [0.95 * _TURN.real + 0.55j * _TURN.imag]),
     "rectangle": Tool(
         "Rectangle",
-        "Drag from corner to corner.",
+        "Drag across a cloud, from corner to corner.",
         [[-0.85 - 0.6j, 0.85 - 0.6j, 0.85 + 0.6j, -0.85 + 0.6j, -0.85 - 0.6j]],
     ),
     "polygon": Tool("Polygon", "Click each corner, then double-click.", [-0.9j * _TURN[::8]]),

@@ -22,7 +22,7 @@ class Job:
         """Have `callback` called by the next `poll`, unless this job is out of date by then."""
         self.mail.put((self, False, callback, arguments))
 
-    def run(self, earlier: threading.Thread | None) -> None:
+    def run(self, earlier: threading.Thread | None, free: threading.Event) -> None:
         def listen(stage: str, fraction: float) -> None:
             if self.cancelled.is_set():
                 raise Cancelled
@@ -30,6 +30,7 @@ class Job:
 
         if earlier is not None:
             earlier.join()  # jobs of one lane share a cache
+        free.wait()
         try:
             with reporting_to(listen):
                 listen(*self.progress)
@@ -45,13 +46,29 @@ class Jobs:
         self.current: dict[str, Job] = {}
         self._threads: dict[str, threading.Thread] = {}
         self._mail: queue.SimpleQueue = queue.SimpleQueue()
+        self._holders: set[str] = set()
+        self._free = threading.Event()
+        self._free.set()
+
+    def hold(self, reason: str, held: bool = True) -> None:
+        """New jobs wait while there is a reason.
+
+        Beside a busy thread, each of Qt's calls into Python waits 5 ms for its turn. Building a widget or a layer makes
+        hundreds.
+        """
+        self._holders = self._holders | {reason} if held else self._holders - {reason}
+        if self._holders:
+            self._free.clear()
+        else:
+            self._free.set()
 
     def submit(
         self, lane: str, work: Callable[[Job], Any], done: Callable[[Any], None], failed: Callable[[Exception], None]
     ) -> None:
+        """`work` runs in the background; `poll` then calls `done` with its value, or `failed`."""
         self.cancel(lane)
         job = self.current[lane] = Job(work, done, failed, self._mail)
-        self._threads[lane] = threading.Thread(target=job.run, args=(self._threads.get(lane),), daemon=True)
+        self._threads[lane] = threading.Thread(target=job.run, args=(self._threads.get(lane), self._free), daemon=True)
         self._threads[lane].start()
 
     def cancel(self, *lanes: str) -> None:
@@ -72,5 +89,7 @@ class Jobs:
     def shut_down(self, patience: float = 10.0) -> None:
         """Cancel everything, and give half-written files time to be cleared away."""
         self.cancel(*self.current)
+        self._holders.clear()
+        self._free.set()
         for thread in self._threads.values():
             thread.join(patience)

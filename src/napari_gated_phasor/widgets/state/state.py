@@ -159,7 +159,7 @@ class State:
                 self.derived.refresh_statistics()
             else:
                 self.derived.refresh_picture(diagnose_again=bool(changed & _MIXTURES))
-        if self.up_to_date and self.messages.error:
+        if self.up_to_date and (changed or self.messages.error):
             self.messages.tell()
 
     def revert(self) -> None:

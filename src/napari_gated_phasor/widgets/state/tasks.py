@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...analysis.mixtures import find_components, share_components
 from ...analysis.result import Result
 from ...batch.companions import Beside
@@ -159,7 +161,9 @@ def find_clusters(state: State, count: int) -> None:
 
     def work() -> list[Selection]:
         report("Finding clusters")
-        ellipses = cluster_ellipses(points.phasors, points.counts, count, first.lifetime_at)
+        # Hot pixels are bright, and would get a cluster of their own.
+        counts = np.where(np.isfinite(points.lifetimes), points.counts, 0)
+        ellipses = cluster_ellipses(points.phasors, counts, count, first.lifetime_at)
         paint(ellipses, points.phasors[:1], points.lifetimes[:1])  # compiles here
         return ellipses
 
@@ -181,6 +185,6 @@ def find_lifetimes(state: State, results: Sequence[Result], selection: int | Non
         if fit.separates:
             state.change(components=tuple(float(f"{lifetime:.5g}") for lifetime in fit.lifetimes))
         state.derived.keep_fit(fit)
-        state.messages.tell(fit_text(fit), fit.findings)
+        state.messages.tell(fit_text(fit), [finding for finding in fit.findings if finding.cure.advice])
 
     start(state, work, done)

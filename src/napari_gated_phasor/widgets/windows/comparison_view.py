@@ -1,5 +1,6 @@
 """Conditions compared: their clouds, a point per cell, and means with intervals."""
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from ..view import Subscriptions, button, text_label
 from .window import ChartWindow
 
 _MOST_DOTS = 3000  # of a cloud; more only fill it in
+_LETTERS = 34  # that fit under the strip plot
 _MEAN_PLACE = 0.42  # to the right of a condition's points, which reach 0.3
 
 
@@ -37,6 +39,7 @@ class ComparisonView(ChartWindow):
         self._report = button("Open the report", "Show the report of this run in a browser.", self._open_report)
         self.clouds = phasor_chart("The pixels of each condition. The numbers are lifetimes in ns.")
         self.strip = Chart("", "", "Small dots are cells or fields. Beside them: the mean, and its 95 % interval.")
+        self.strip.getAxis("bottom").setHeight(52)  # two lines of names, and the title
         self.charts = [self.clouds, self.strip]
         grid = QGridLayout(self)
         grid.addWidget(self.summary, 0, 0, 1, 3)
@@ -67,7 +70,9 @@ class ComparisonView(ChartWindow):
         for comparison in chosen:
             for place, group in enumerate(comparison.groups):
                 self._draw_group(place, group, colors)
-            self.strip.getAxis("bottom").setTicks([[(n, g.condition) for n, g in enumerate(comparison.groups)]])
+            width = max(_LETTERS // len(comparison.groups), 4)
+            names = [textwrap.fill(g.condition, width, max_lines=2, placeholder="…") for g in comparison.groups]
+            self.strip.getAxis("bottom").setTicks([[(n + _MEAN_PLACE / 4, name) for n, name in enumerate(names)]])
             self.strip.set_titles(f"a dot per {comparison.points_are}, a ring per {comparison.unit}", comparison.label)
             self.strip.setXRange(-0.6, len(comparison.groups) - 0.3, padding=0)
             self.strip.enableAutoRange(y=True)
@@ -77,8 +82,8 @@ class ComparisonView(ChartWindow):
         chart.draw_semicircle()
         for cloud in clouds:
             color, dots = QColor(cloud.color), cloud.phasors[:: 1 + cloud.phasors.size // _MOST_DOTS]
-            color.setAlpha(90)
-            chart.dots(dots.real, dots.imag, color, 3)
+            color.setAlpha(70)
+            chart.dots(dots.real, dots.imag, color, 2.5)
         for cloud in clouds[:1]:
             chart.trace(cloud.curve, colors.text, 1.8)
             chart.draw_ticks(cloud.sepl.ticks, colors.text)

@@ -37,7 +37,7 @@ class FitView(ChartWindow):
         if fit is None:
             self.summary.setText("There is no fit yet. Find two lifetimes, or type them as components.")
             return
-        self.summary.setText(" ".join([fit_text(fit), *map(str, fit.findings)]))
+        self.summary.setText(" ".join([fit_text(fit), *(str(f) for f in fit.findings if f.cure.advice)]))
         pens = condition_colors(decay.name for decay in fit.decays)
         for decay in fit.decays:
             counts, model = (np.where(values > 0, values, np.nan) for values in (decay.counts, decay.model))
