@@ -14,7 +14,7 @@ from napari_gated_phasor.widgets.launch import open_dock
 
 
 def settle(widget):
-    while widget.jobs.current:
+    while widget.busy:
         QApplication.processEvents()
         time.sleep(0.005)
 

@@ -1,76 +1,94 @@
 """Walk through the manual in a real napari window, and save its pictures to docs/images."""
 
 import os
-import shutil
 import sys
 import tempfile
 from pathlib import Path
+from unittest.mock import patch
+
+from napari_gated_phasor.widgets.launch import PLUGIN
 
 ROOT = Path(__file__).resolve().parents[1]
 IMAGES = ROOT / "docs" / "images"
 sys.path.append(str(ROOT / "tests"))
 
-from driving import drag, enter, main_window, pause, press, settle  # noqa: E402
+from driving import circle, docked, enter, main_window, pause, press, settle  # noqa: E402
 
 
-def walk(scratch):
-    import napari
+def shot(widget, name, part=None):
+    settle(widget)
+    pause(0.5)
+    (part or main_window(widget)).grab().save(str(IMAGES / f"{name}.png"))
 
-    from napari_gated_phasor.widgets import dialogs
-    from napari_gated_phasor.widgets.launch import PLUGIN, open_dock
 
-    viewer = napari.Viewer()
-    viewer.window.set_geometry(0, 0, 1366, 768)
-    widget = open_dock(viewer)
-
-    def shot(name, part=None):
-        settle(widget)
-        pause(0.5)
-        (part or main_window(widget)).grab().save(str(IMAGES / f"{name}.png"))
-
-    viewer.open_sample(PLUGIN, "spad")
-    shot("sample")
-    for lifetime in (4.5, 1.0):
-        centre = complex(widget.state.results[0].sepl(lifetime))
-        drag(widget, centre, centre + 0.06)
-        settle(widget)
-    widget.tabs.setCurrentWidget(widget.panels["Selection"])
-    shot("segmented")
-
+def sample(viewer, key):
     viewer.layers.clear()
-    viewer.open_sample(PLUGIN, "iccd")
-    settle(widget)
+    viewer.open_sample(PLUGIN, key)
+    return docked(viewer)
+
+
+def one_click(viewer):
+    widget = sample(viewer, "raw")
+    shot(widget, "sample")
+    press(widget, "Set up automatically")
+    shot(widget, "set-up")
+
+
+def check(viewer):
+    widget = sample(viewer, "iccd")
     press(widget, "Check…")
-    check = widget.panels["Calibration"].check_view
-    shot("check-right", check)
+    view = widget.tabs.panel("Calibration").check_view
+    shot(widget, "check-right", view)
     enter(widget, "offset", "1.65")
-    shot("check-wrong", check)
-    check.hide()
+    shot(widget, "check-wrong", view)
+    view.hide()
 
-    viewer.theme = "light"
-    enter(widget, "offset", "")
-    settle(widget)
-    os.chdir(scratch)
-    Path("stacks").mkdir()
-    for name in ("dish-1", "dish-2"):
-        shutil.copy(ROOT / "sample_data" / "iccd.tif", f"stacks/{name}.tif")
-    folders = [Path("stacks"), Path("results")]
-    dialogs.choose_folder = lambda *_: folders.pop(0)
-    press(widget, "Analyse a folder…")
-    shot("folder")
 
-    viewer.theme = "dark"
-    viewer.window.remove_dock_widget(widget)
+def experiment(viewer):
+    widget = sample(viewer, "experiment")
+    widget.tabs.show_panel("Export")
+    shot(widget, "two-samples")
+    with tempfile.TemporaryDirectory() as scratch:
+        folders = [Path(scratch, name) for name in ("cells", "cells", "results")]
+        with patch("napari_gated_phasor.widgets.dialogs.choose_folder", side_effect=folders):
+            for text in ("Save a sample experiment…", "Analyse a folder…"):
+                press(widget, text)
+                settle(widget)
+    view = widget.tabs.panel("Export").comparison
+    shot(widget, "experiment", view)
+    view.hide()
+
+
+def segmented(viewer):
+    widget = sample(viewer, "spad")
+    for lifetime in (4.5, 1.0):
+        circle(widget, lifetime, 0.07)
+    widget.tabs.show_panel("Selection")
+    viewer.reset_view()
+    shot(widget, "segmented")
+
+
+def explorer(viewer):
     widget = viewer.window.add_plugin_dock_widget(PLUGIN, "SEPL explorer")[1]
     settle(widget)
     press(widget, "Keep curve")
     widget.sliders["width"].setValue(6.25)
-    shot("explorer", widget)
+    shot(widget, "explorer", widget)
+
+
+def main(names):
+    """The walks with these names, or all."""
+    import napari
+
+    viewer = napari.Viewer()
+    viewer.window.set_geometry(0, 0, 1366, 768)
+    for walk in (one_click, check, experiment, segmented, explorer):
+        if walk.__name__ in names or not names:
+            walk(viewer)
     viewer.close()
-    os.chdir(ROOT)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["NAPARI_CONFIG"] = str(Path(scratch, "napari.yaml"))
-        walk(scratch)
+        main(sys.argv[1:])
