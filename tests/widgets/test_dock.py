@@ -17,7 +17,8 @@ from driving import (
 )
 from instruments import BANDS, ICCD, SPAD, counts
 from numpy.testing import assert_allclose, assert_array_equal
-from qtpy.QtCore import QPoint
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtTest import QTest
 from qtpy.QtWidgets import (
     QAbstractButton,
     QAbstractSpinBox,
@@ -41,6 +42,11 @@ def test_every_setting_has_a_control_and_shows_what_is_typed(widget):
     settle(widget)
     result = widget.state.results[0]
     assert_array_equal(np.isnan(result.lifetime), result.intensity > 8000)
+    choose(widget, "smoothing", "adaptive")
+    slider = reveal(widget, widget.tabs.panel("Data").strength)
+    QTest.keyClick(slider, Qt.Key.Key_End)
+    assert slider.isVisible()
+    assert widget.state.settings.smoothing_radius == pytest.approx(3.2, abs=0.05)
 
 
 def test_messages_and_progress_never_move_the_tabs(widget, slow):
@@ -173,7 +179,7 @@ def test_closing_and_reopening_the_widget_loses_nothing(viewer, widget, slow):
     assert again is not widget
     assert len(again.measurements.model.rows) == 2
     assert again.state.results[0].settings.background == 1
-    assert again.panels["Selection"].list.count() == 1
+    assert again.tabs.panel("Selection").list.count() == 1
     assert [layer.name for layer in viewer.layers] == [*names, "Points"]
 
 

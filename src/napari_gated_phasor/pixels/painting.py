@@ -10,6 +10,7 @@ from .work import in_parallel
 
 _CHUNK = 262_144
 _STRIPS = 1024
+_LEVEL = 1e-30  # an edge that rises less has no slope that a float can hold
 
 
 class Cluster(NamedTuple):
@@ -50,7 +51,7 @@ def _onto_unit_circle(centre: complex, radii: tuple[float, float], angle: float)
 def paint_polygon(labels: np.ndarray, phasors: np.ndarray, label: int, vertices: np.ndarray) -> None:
     """Set `labels` where `phasors` are inside a polygon of complex vertices, by the even-odd rule."""
     start, end = vertices, np.roll(vertices, -1)
-    sloping = start.imag != end.imag
+    sloping = np.abs(end.imag - start.imag) > _LEVEL
     if not sloping.any():
         return
     start, end = start[sloping], end[sloping]

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from driving import choose, circle, enter, press, settle
 from instruments import SPAD, counts
 from numpy.testing import assert_array_equal
@@ -11,16 +12,20 @@ def test_a_wrong_offset_is_found_and_fitted(viewer, widget):
     choose(widget, panel.dyes, "Fluorescein in 0.1 M NaOH: 4 ns")
     settle(widget)
     press(widget, "Check…")
-    assert "agrees with the dye" in panel.check_view.verdict.text()
+    assert widget.state.derived.check.ok
+    assert "the dye" in panel.check_view.verdict.text()
     circle(widget, 2.5)
     before = viewer.layers["selections"].data.copy()
     enter(widget, "offset", "15.6")
     settle(widget)
-    assert "Likely cause: the pulse offset is near 15" in panel.check_view.verdict.text()
+    assert widget.state.derived.check.cause == "offset"
+    press(widget, "Apply", panel.check_view)
+    settle(widget)
+    assert widget.state.results[0].geometry.offset == pytest.approx(15, abs=0.02)
     press(widget, "Fit instrument")
     choose(widget, "target", "none")
     settle(widget)
-    assert "agrees" in panel.check_view.verdict.text()
+    assert widget.state.derived.check.ok
     assert before.sum() > 380
     assert_array_equal(viewer.layers["selections"].data, before)  # the circle has turned with the data
 

@@ -48,11 +48,11 @@ def test_export_saved_analysis_and_command_line_agree_exactly(viewer, tmp_path, 
     }
     for file, name in shown.items():
         assert_array_equal(tifffile.imread(tmp_path / "cli" / file), viewer.layers[name].data)
-    (tmp_path / "gui/table.csv").write_text("mine")
-    for kept in (True, False):
+    (tmp_path / "gui/labels.tif").unlink()
+    for replaced in (False, True):
         press(widget, "Export…")
         settle(widget)
-        assert ((tmp_path / "gui/table.csv").read_text() == "mine") == kept
+        assert (tmp_path / "gui/labels.tif").exists() == replaced
     viewer.layers.clear()
     enter(widget, "width", "9")
     press(widget, "Open analysis…")

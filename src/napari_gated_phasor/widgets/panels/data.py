@@ -11,7 +11,8 @@ from ..view import folded, text_label
 from .panel import Panel
 from .reading import Reading
 
-_NOTCHES = 4  # of the slider, on either side of its middle; they halve or double the strength
+_NOTCHES = 3  # of the slider, that double the strength
+_REACH = 5  # notches on either side of its middle: from 0.31 to 3.2
 
 
 class DataPanel(Panel):
@@ -20,7 +21,7 @@ class DataPanel(Panel):
         self._axis = Reading(self.sources, self.links, ("gate_axis",))
         self.controls |= self._parts.controls | self._axis.controls
         self.summary = text_label()
-        self.strength = QSlider(Qt.Orientation.Horizontal, minimum=-_NOTCHES, maximum=_NOTCHES, tracking=False)
+        self.strength = QSlider(Qt.Orientation.Horizontal, minimum=-_REACH, maximum=_REACH, tracking=False)
         self.strength.setPageStep(1)
         self.strength.valueChanged.connect(self._slid)
         ignore_the_wheel(self.strength)
