@@ -13,8 +13,15 @@ from napari_gated_phasor import Geometry, analyze, simulate
 # The stacks come from the tests' closed forms, not from the model that is being judged.
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from instruments import ROWS, counts, cramer_rao
+from recordings import RECORDS, medians, recording, typed, unknown
 
 NAMES = {"spad": "SPAD", "iccd": "ICCD", "four": "4 gates", "tcspc": "TCSPC"}
+
+
+TITLES = {
+    "wide": "SPAD, 16 gates of 13.1 ns", "spad512": "SPAD512, 67 gates of 6 ns", "iccd": "ICCD, 6 of 12.5 ns",
+    "tcspc": "TCSPC, whole period", "short tcspc": "TCSPC, 10 of 12.5 ns", "eight": "8 touching gates",
+}  # fmt: skip
 
 
 def errors(found, truth):
@@ -36,6 +43,36 @@ def noise_free():
             f"{g.offset:g}, dye {dye:g}"
         )
         yield title, f"{low:g}–{high:g}", *errors(theirs, truth), *errors(ours, truth)
+
+
+def realistic():
+    """Three regions, 2,000 photons a pixel on flat light, a dye with 5 % of it, and the offset unknown."""
+    for record, (geometry, _, tau) in RECORDS.items():
+        truth, frequency = tau * np.array([0.5, 1, 2]), 1e3 / (geometry.gates * geometry.step)
+        dye, cells = recording(record, tau, 5000, 0.05, size=48, seed=1), []
+        for share in (0.02, 0.1, 0.3):
+            stack = recording(record, truth, share=share, size=96)
+            real, imag = phasor_calibrate(
+                *phasor_from_signal(stack, axis=0)[1:], *phasor_from_signal(dye, axis=0), frequency, tau
+            )
+            theirs = phasor_to_apparent_lifetime(real, imag, frequency)[0]
+            ours = analyze(stack, unknown(record), reference=dye, reference_lifetime=tau).lifetime
+            cells.append(" / ".join(f"{100 * np.abs(medians(m, 3) / truth - 1).max():.1f} %" for m in (ours, theirs)))
+            if share == 0.1:
+                spread = " / ".join(f"{100 * np.nanstd(m[:, 32:64]) / tau:.1f} %" for m in (ours, theirs))
+        yield TITLES[record], f"{truth[0]:g}–{truth[-1]:g}", *cells, spread
+
+
+def flat_light_under_mixtures():
+    """The largest shift of a mixture's lifetime by 2, 10 and 30 % of flat light, and with none."""
+    for record in RECORDS:
+        cells = []
+        for mixture in ({0.4: 0.5, 2.8: 0.5}, {1.0: 0.7, 4.0: 0.3}):
+            right = medians(analyze(recording(record, mixture, seed=None), typed(record), flat_light="none").lifetime)
+            stacks = [recording(record, mixture, share=share, size=128) for share in (0, 0.02, 0.1, 0.3)]
+            clean, *shifts = (100 * abs(medians(analyze(s, typed(record)).lifetime) / right - 1)[0] for s in stacks)
+            cells += [f"{clean:.1f} %", f"{max(shifts):.1f} %"]
+        yield TITLES[record], *cells
 
 
 def shot_noise():
@@ -77,6 +114,16 @@ def dye_only():
 
 
 def main():
+    table(
+        "Realistic recordings: ours / PhasorPy",
+        ["instrument", "lifetimes (ns)", "2 % flat light", "10 %", "30 %", "scatter of pixels at 10 %"],
+        realistic(),
+    )
+    table(
+        "Flat light under mixtures",
+        ["instrument", "0.4 and 2.8 ns: clean", "with flat light", "1 and 4 ns: clean", "with flat light"],
+        flat_light_under_mixtures(),
+    )
     table(
         "Noise-free lifetimes",
         ["acquisition (ns)", "lifetimes", "PhasorPy median", "PhasorPy worst", "our median", "our worst"],

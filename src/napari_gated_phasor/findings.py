@@ -7,6 +7,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+# Smaller errors are called "under 1 %".
+_NOTICEABLE = 0.01
+
 
 @dataclass(frozen=True)
 class Cure:
@@ -30,11 +33,11 @@ class Effect:
     certain: bool = True  # else the error is a bound, of either sign
 
     def __str__(self) -> str:
-        size = f"{100 * abs(self.error):.0f} %" if abs(self.error) >= 0.01 else "under 1 %"
+        size = f"{100 * abs(self.error):.0f} %" if abs(self.error) >= _NOTICEABLE else "under 1 %"
         near = f"Lifetimes near {self.lifetime:.2g} ns"
         if not self.certain:
             return f"{near} may be off by {size}."
-        if abs(self.error) < 0.01:
+        if abs(self.error) < _NOTICEABLE:
             return f"{near} are off by {size}."
         return f"{near} are about {size} too {'long' if self.error > 0 else 'short'}."
 
@@ -51,9 +54,11 @@ class Finding:
 
 
 def ranked(findings: Iterable[Finding]) -> list[Finding]:
-    """Those that a change of settings cures come first, and within each kind the larger effects. No repeats."""
+    """Known errors come first, the largest leading; then what a change of settings cures; then the rest. No repeats."""
 
-    def rank(finding: Finding) -> tuple[bool, float]:
-        return not finding.cure.changes, -abs(finding.effect.error) if finding.effect else 0.0
+    def rank(finding: Finding) -> tuple[float, bool, float]:
+        size = abs(finding.effect.error) if finding.effect else 0.0
+        known = finding.effect is not None and finding.effect.certain and size >= _NOTICEABLE
+        return -size if known else 0.0, not finding.cure.changes, -size
 
     return sorted({str(finding): finding for finding in findings}.values(), key=rank)

@@ -20,7 +20,7 @@ _PRICE_OF_LENGTH = 4.0
 # To prove flat light, lifetimes longer than the longest needed must fail to explain it: by a factor within these...
 _LENIENCE = (1.1, 2.0)
 # ...that covers so many of its standard errors, and all lifetimes up to this share of the period.
-_LENIENT_ERRORS, _ORDINARY = 5.0, 0.4
+_LENIENT_ERRORS, _ORDINARY = 4.0, 0.35
 # The chi² that the pulse's own shape has to gain before it may differ from the model's.
 _PRICE_OF_PULSE = 25.0
 # Even a dark bin is taken to be as noisy as one with this share of the peak.

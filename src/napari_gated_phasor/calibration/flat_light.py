@@ -18,7 +18,7 @@ from .survey import Survey
 # Flat light is ignored while it gains less chi² than the first of these, and taken whole from the second on.
 _PROOF = (4.0, 12.0)
 # It is likely, though not proven, as far as it lies so many standard errors above 0.
-_LIKELY = 2.0
+_LIKELY = 1.0
 # The background of a real image is not even: a group may miss the trend by a share of its flat light.
 # The first of these is taken that reconciles the groups, so that dark pixels yield to the specimen if they must.
 _UNEVEN = (0.01, 0.03, 0.1, 0.3, 1.0)

@@ -25,6 +25,8 @@ from .per_pixel import typical_pixels
 _SAME_WIDTH = 0.02
 # Seen through a gate, an IRF is about as wide as the gate: between these multiples, if the pulse is short.
 _THROUGH_GATE = (0.8, 1.15)
+# Time bins are made finer by halving them at least.
+_MUCH_FINER = 1.95
 # A summed reference keeps at most so many samples per gate width.
 _SAMPLES_PER_WIDTH = 8
 
@@ -129,7 +131,9 @@ class Reference:
             return bool(narrower or (touching and "width" in self.stack.timing))
         above_half = np.sum(counts > (counts.max() + counts.min()) / 2) * np.diff(self.starts).mean()
         relative = above_half / (nominal.width % nominal.period or nominal.width)
-        return bool(relative < _THROUGH_GATE[0] or (touching and relative > _THROUGH_GATE[1]))
+        # A wider IRF is a long pulse in time bins, or a camera's gate whose width nobody has given.
+        like_bins = "width" in self.stack.timing or np.diff(self.starts).mean() < nominal.width / _MUCH_FINER
+        return bool(relative < _THROUGH_GATE[0] or (touching and like_bins and relative > _THROUGH_GATE[1]))
 
 
 def _through_gates(fine: Decay, own_width: float, nominal: Geometry) -> Decay:

@@ -71,6 +71,8 @@ def check_calibration(reader: Reader, noise: Noise, known: list[Finding]) -> Che
     others = trial.gates if ok or finding.topic == "unknown" else trial.plain_gates
     if others and size(others[0].effect) >= ALARM and (ok or finding.topic == "unknown"):
         finding, ok, hearing = others[0], False, trial.specimen
+    if ok and any(each.topic == "flat light range" for each in known):
+        finding = replace(finding, cause=f"{finding.cause} It cannot settle how much flat light there is.")
     others = [each for each in others if each is not finding]
     subject, decay, model = trial.subject(hearing), hearing.problem.decays[0], hearing.base.models[0]
     # Least squares shrinks a model that is in the wrong place. At the same total, a shift looks like one.
