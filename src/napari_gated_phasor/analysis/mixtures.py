@@ -11,8 +11,9 @@ from ..findings import Cure, Finding
 from ..lifetimes.mixtures.patterns import SamplePatterns, gather_patterns
 from ..lifetimes.mixtures.standard import plotted_standard
 from ..lifetimes.mixtures.sums import PixelDecays
+from ..lifetimes.mixtures.timing import aligned
 from ..lifetimes.mixtures.two_lifetimes import ComponentFit, find_two, fit_typed
-from ..recording.settings import Component
+from ..recording.settings import Component, Settings
 
 if TYPE_CHECKING:
     from .result import Result
@@ -32,7 +33,7 @@ def find_components(results: Iterable["Result"], selection: int | None = None) -
     for result in results:
         if components is None:
             components = result.settings.components if result.settings.finds_components else ("auto", "auto")
-        samples.append(sample_patterns(result, selection))
+        samples.append(aligned(sample_patterns(result, selection)))
     return fit_components(samples, components or ("auto", "auto"))
 
 
@@ -40,14 +41,17 @@ def share_components(results: Sequence["Result"]) -> tuple["Result", ...]:
     """The same results. If their components are to be found, they use one fit to them all."""
     if len(results) < 2 or not results[0].settings.finds_components:
         return tuple(replace(result, shared_fit=None) if result.shared_fit else result for result in results)
-    fits = [result.shared_fit for result in results if result.shared_fit is not None]
-    if len(fits) == len(results) and all(f.decays is fits[0].decays and len(f.decays) == len(fits) for f in fits):
+    fit = results[0].shared_fit
+    if fit is not None and len(fit.decays) == len(results) and all(result.shared_fit is fit for result in results):
         return tuple(results)
     fit = find_components(results)
-    return tuple(
-        replace(result, shared_fit=replace(fit, delays=(delay,)))
-        for result, delay in zip(results, fit.delays, strict=True)
-    )
+    return tuple(replace(result, shared_fit=fit) for result in results)
+
+
+def follows_drift(settings: Settings) -> bool:
+    """Whether the components are two lifetimes, for which the pulse may be moved. The released reading never did."""
+    two_typed = len(settings.components) == 2 and not any(isinstance(item, tuple) for item in settings.components)
+    return settings.finds_components or (two_typed and settings.flat_light != "none")
 
 
 def fit_components(samples: Sequence[SamplePatterns], components: Sequence[Component]) -> ComponentFit:
@@ -81,6 +85,10 @@ def mixture_findings(result: "Result") -> list[Finding]:
         findings.append(weights.finding)
     if result.settings.finds_components and result.component_fit is not None:
         findings += result.component_fit.findings
+    if delay := result.component_delay:
+        way = f"{abs(delay):.2g} ns {'later' if delay > 0 else 'earlier'}"
+        cause = f"The components allow for a pulse that comes {way} than calibrated, as the summed decay asks."
+        findings.append(Finding(cause, topic="components"))
     return findings + _noisy_fractions(result)
 
 

@@ -55,6 +55,7 @@ class Plane:
     mask: np.ndarray | None
     settings: Settings
     found: Callable[[], ComponentFit | None]  # the lifetimes that "auto" stands for; None if all are typed
+    delay: Callable[[], float]  # ns: how much later than calibrated the unmixing has the pulse
     pixel_size: tuple[float, float] | None = None  # (y, x) in µm, before binning
 
     @property
@@ -112,10 +113,8 @@ class Plane:
         fit = self.found()
         if fit is not None and not fit.separates:
             return None
-        if fit is not None:
-            return Unmixing(decays, fit.lifetimes, delay=fit.delays[0])
-        typed: Any = self.settings.components
-        return Unmixing(decays, typed, plotted_standard(self.mapper.locus, self.settings))
+        components: Any = self.settings.components if fit is None else fit.lifetimes
+        return Unmixing(decays, components, plotted_standard(self.mapper.locus, self.settings), self.delay())
 
     def region_phasors(self, where: np.ndarray, first: np.ndarray) -> np.ndarray:
         """The plotted phasors (regions,) of summed decays.

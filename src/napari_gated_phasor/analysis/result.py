@@ -15,10 +15,12 @@ from ..errors import InputError
 from ..findings import Finding
 from ..lifetimes.maps import Mapper
 from ..lifetimes.mixtures.fret import fret_trajectory
+from ..lifetimes.mixtures.patterns import SamplePatterns
 from ..lifetimes.mixtures.standard import Standard, chosen_standard, ideal_locus, plotted_standard
 from ..lifetimes.mixtures.sums import PixelDecays
+from ..lifetimes.mixtures.timing import aligned
 from ..lifetimes.mixtures.two_lifetimes import ComponentFit
-from ..lifetimes.mixtures.unmixing import component_points
+from ..lifetimes.mixtures.unmixing import MEANS, component_points
 from ..model.geometry import Geometry
 from ..model.locus import Locus
 from ..model.sampling import Sampling
@@ -28,7 +30,7 @@ from ..recording.cache import Cache, Identity
 from ..recording.settings import Settings
 from ..recording.stack import Index, Stack
 from .checking import check_result
-from .mixtures import fit_components, mixture_findings, sample_patterns
+from .mixtures import fit_components, follows_drift, mixture_findings, sample_patterns
 from .plane import Plane, map_titles
 from .summary import describe_corrections, result_findings
 
@@ -105,7 +107,16 @@ class Result:
             step, (height, width) = self.settings.bin_pixels, self.image_shape
             mask = np.asarray(mask[index] if mask.ndim > 2 else mask).reshape(self.stack.plane_shape)
             mask = mask[step // 2 :: step, step // 2 :: step][:height, :width]
-        return Plane(self.stack.name, decays.maps, decays, mask, self.settings, self._found, self.pixel_size)
+        return Plane(
+            self.stack.name,
+            decays.maps,
+            decays,
+            mask,
+            self.settings,
+            self._found,
+            lambda: self.component_delay,
+            self.pixel_size,
+        )
 
     def _found(self) -> ComponentFit | None:
         return self.component_fit if self.settings.finds_components else None
@@ -129,8 +140,8 @@ class Result:
         titles = map_titles(self.settings, everything=True)
         if name not in titles:
             raise InputError(f"There is no map {name!r} with these settings.", f"Choose from {', '.join(titles)}.")
-        if name not in map_titles(replace(self.settings, components=()), everything=True):
-            self._found()  # once, and not in every thread of a lazy map
+        if name.startswith("fraction_") or name in MEANS:
+            _ = self._found(), self.component_delay  # once, and not in every thread of a lazy map
         return self.assemble(lambda plane: plane.map(name), np.float32)
 
     def standard_phasor(self, frequency: float | None = None) -> Any:
@@ -154,8 +165,18 @@ class Result:
         components, mask = self.settings.components, Identity(self.mask)
         if len(components) < 2 or any(isinstance(component, tuple) for component in components):
             return None
-        patterns = self._fits.get("patterns", mask, lambda: sample_patterns(self))
-        return self._fits.get("fit", (components, mask), lambda: fit_components([patterns], components))
+        return self._fits.get("fit", (components, mask), lambda: fit_components([self._patterns()], components))
+
+    @property
+    def component_delay(self) -> float:
+        """How many ns later than calibrated the components have the pulse; 0 unless the decays clearly ask for it."""
+        return self._patterns().delay if follows_drift(self.settings) else 0.0
+
+    def _patterns(self) -> SamplePatterns:
+        patterns = self._fits.get("patterns", Identity(self.mask), lambda: sample_patterns(self))
+        return (
+            self._fits.get("aligned", patterns, lambda: aligned(patterns)) if follows_drift(self.settings) else patterns
+        )
 
     @property
     def component_lifetimes(self) -> tuple[float, ...]:

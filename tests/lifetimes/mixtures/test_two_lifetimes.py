@@ -123,6 +123,8 @@ def test_a_small_drift_is_allowed_for():
     assert_allclose(result.component_lifetimes, PAIR, rtol=0.02)
     assert np.mean(result.map("fraction_1") - emitted[0]) == pytest.approx(0, abs=0.005)
     assert says(result, "0.03 ns earlier")
+    typed = analyze(stack, replace(early, offset=1.0), components=result.component_lifetimes)
+    assert_allclose(typed.map("fraction_1"), result.map("fraction_1"))
 
 
 @pytest.mark.parametrize(("name", "published"), [("c1", (1.98, 2.30)), ("c2", (1.67, 2.04))])

@@ -44,7 +44,7 @@ def timing(problem: Problem, solution: Solution) -> Timing:
 
 def aligned(sample: SamplePatterns) -> SamplePatterns:
     """With the pulse moved, if no mixture at all fits the summed decay with the pulse where the calibration has it."""
-    if sample.counts.size < _FEWEST_GATES:
+    if sample.counts.size < _FEWEST_GATES or sample.counts.sum() <= 0:
         return sample
     reach, summed = _FURTHEST * sample.locus.geometry.period, replace(sample, variations=())
     lifetimes = np.geomspace(*Problem([summed]).limits, _ANY_MIXTURE)

@@ -10,7 +10,7 @@ import numpy as np
 from ...findings import Cure, Effect, Finding
 from .fitting import SIGNIFICANT, Problem, Solution
 from .patterns import SamplePatterns
-from .timing import aligned, timing
+from .timing import timing
 
 # Millions of photons make any flaw of the IRF significant, so a lifetime must also hold this share of them...
 _LEAST_SHARE = 0.02
@@ -46,7 +46,6 @@ class ComponentFit:
     shares: tuple[float, ...]  # of the emitted photons
     decays: tuple[FittedDecay, ...]
     findings: tuple[Finding, ...] = ()
-    delays: tuple[float, ...] = (0.0,)  # ns, for each sample: how much later than calibrated the fit has the pulse
 
     @property
     def errors(self) -> tuple[float, ...]:
@@ -100,11 +99,6 @@ def fit_typed(samples: Sequence[SamplePatterns], lifetimes: Sequence[float]) -> 
 
 def find_two(samples: Sequence[SamplePatterns], known: Sequence[float] = ()) -> ComponentFit:
     """Two lifetimes that all samples share. One of them may be `known`, in ns."""
-    samples = [aligned(sample) if sample.counts.sum() > 0 else sample for sample in samples]
-    return replace(_two_lifetimes(samples, known), delays=tuple(sample.delay for sample in samples))
-
-
-def _two_lifetimes(samples: Sequence[SamplePatterns], known: Sequence[float]) -> ComponentFit:
     if not (lit := _with_light(samples)):
         cause = Finding("No pixel is left in which to find two lifetimes.", Cure("Lower the threshold."), topic=_TOPIC)
         return ComponentFit((math.nan,) * 2, (), (math.nan,) * 2, (), (cause,))
@@ -118,16 +112,8 @@ def _two_lifetimes(samples: Sequence[SamplePatterns], known: Sequence[float]) ->
     at_limit = np.isclose(two.lifetimes[two.free, None], problem.limits, rtol=0.01).any()
     if two.freedom < 0 or at_limit or not np.all(np.array(fit.errors) <= _LARGEST_ERROR * two.lifetimes):
         return _cannot_tell(problem, two, known)
-    found = Finding(f"Two lifetimes were found: {fit}.{_moved(lit)}", topic=_TOPIC)
+    found = Finding(f"Two lifetimes were found: {fit}.", topic=_TOPIC)
     return replace(fit, findings=(*_doubts(problem, two, known), found))
-
-
-def _moved(samples: Sequence[SamplePatterns]) -> str:
-    delay = max((sample.delay for sample in samples), key=abs)
-    if not delay:
-        return ""
-    way = f"{'up to ' if len(samples) > 1 else ''}{abs(delay):.2g} ns {'later' if delay > 0 else 'earlier'}"
-    return f" They and their fractions allow for a pulse that comes {way} than calibrated."
 
 
 def _with_light(samples: Sequence[SamplePatterns]) -> list[SamplePatterns]:
@@ -216,7 +202,7 @@ def _doubts(problem: Problem, two: Solution, known: Sequence[float]) -> list[Fin
     mean, better = (float(solution.shares @ solution.lifetimes) for solution in (two, three))
     cause = (
         f"Two lifetimes are not enough: {_listed(three.lifetimes)} ns fit better. Either there are more, or the "
-        "instrument model is off."
+        "instrument model is off. The amplitude-weighted mean suffers most."
     )
     cure = Cure("Look at the residuals, and use a smaller region or type more components.", asks=("components",))
     return [Finding(cause, cure, Effect(better, mean / better - 1, certain=False), _TOPIC)]

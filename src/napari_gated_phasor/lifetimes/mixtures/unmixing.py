@@ -61,7 +61,7 @@ class Unmixing:
     decays: Decays
     components: tuple[float | Point, ...]
     standard: Standard | None = None  # if points were picked on the standard plot
-    delay: float = 0.0  # ns: how much later than calibrated the pulse came, as the fit of two lifetimes has it
+    delay: float = 0.0  # ns: how much later than calibrated the pulse came, for two lifetimes
 
     def map(self, name: str, kind: str) -> np.ndarray:
         """A mean lifetime in ns, or "fraction_N" of the "emitted" or "detected" photons or of the "amplitude"."""
