@@ -9,7 +9,7 @@ import time
 import numpy as np
 from measuring import binned, table
 from phasorpy.phasor import phasor_filter_pawflim, phasor_from_signal
-from scipy.ndimage import binary_erosion, gaussian_filter
+from scipy.ndimage import binary_erosion, gaussian_filter, median_filter
 
 from napari_gated_phasor import analyze, read_stack, simulate
 from napari_gated_phasor.lifetimes.smoothing import smoothed
@@ -103,17 +103,27 @@ def on_phantoms():
 
 
 def on_measured(path, period):
-    """Each photon is kept by chance. The truth is the whole stack, whose own noise adds to every error."""
+    """Each photon is kept by chance. The truth is the whole stack's bright pixels, whose noise adds to all errors."""
     stack = read_stack(path)
-    counts, timing = np.asarray(stack.data).astype(int), {"period": period, "step": stack.timing["step"]}
-    whole = analyze(counts, **timing, flat_light="none", frequency_basis="record")
-    bright = whole.intensity >= np.percentile(whole.intensity, 75)
-    same = {"geometry": None, "calibration": whole.calibration, "frequency_basis": "record", **timing}
+    counts = np.asarray(stack.data[:, :SIZE, :SIZE]).astype(int)
+    recorded_gates = np.flatnonzero(counts.any(axis=(1, 2)))
+    counts = counts[recorded_gates[0] : recorded_gates[-1] + 1]
+    timing = {
+        "period": period,
+        "step": stack.timing["step"],
+        "width": stack.timing["width"],
+        "frequency_basis": "record",
+    }
+    whole = analyze(counts, **timing, flat_light="none")
+    around = median_filter(whole.intensity, 3)
+    bright = (around > np.percentile(around, 99) / 3) & (whole.intensity < 2 * around)  # and not hot
+    truth = np.where(bright, whole.lifetime, np.nan)
+    name = f"{stack.name}, whose own noise is {100 * rms(truth + whole.lifetime_sd, truth):.1f} %"
     for photons in PHOTONS:
         kept = photons / whole.intensity[bright].mean()
         if kept < 0.2:
             thinned = np.random.default_rng(0).binomial(counts, kept)
-            yield [stack.name, photons, *compared(thinned, np.where(bright, whole.lifetime, np.nan), **same)]
+            yield [name, photons, *compared(thinned, truth, geometry=None, calibration=whole.calibration, **timing)]
 
 
 def deviations(photons, repeats=16):

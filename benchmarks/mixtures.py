@@ -30,7 +30,10 @@ def two_lifetimes(geometry):
         "amplitude_lifetime": 1 / np.tensordot(1 / PAIR, emitted, 1),
     }
     lifetimes = [f"{value:.4f} ± {error:.4f}" for value, error in zip(fit.lifetimes, fit.errors, strict=True)]
-    return [*lifetimes, *(f"{100 * np.nanmedian(result.map(name) / truth - 1):+.1f} %" for name, truth in truths.items())]
+    return [
+        *lifetimes,
+        *(f"{100 * np.nanmedian(result.map(name) / truth - 1):+.1f} %" for name, truth in truths.items()),
+    ]
 
 
 def standard_phasor(geometry):

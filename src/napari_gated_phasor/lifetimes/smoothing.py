@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.locus import Locus
 from ..model.noise import Noise, noise_covariance
-from ..pixels.adaptive import PASSES, CountNoise, Pass, adaptive_mean
+from ..pixels.adaptive import CountNoise, adaptive_mean
 from ..pixels.filters import median, weighted_gaussian
 from ..pixels.phasors import Phasors
 from ..recording.settings import Settings
@@ -56,12 +56,7 @@ def smoothed(phasors: Phasors, settings: Settings, locus: Locus, noise: Noise) -
 
 
 def adaptive(
-    phasors: Phasors,
-    present: np.ndarray,
-    locus: Locus,
-    noise: Noise,
-    strength: float,
-    passes: tuple[Pass, ...] = PASSES,
+    phasors: Phasors, present: np.ndarray, locus: Locus, noise: Noise, strength: float
 ) -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray]:
     """What `weighted_gaussian` gives, with edges kept. `strength` multiplies the variance that is put down to noise."""
     usable = np.isfinite(phasors.harmonics[0])
@@ -72,14 +67,13 @@ def adaptive(
     photons = counts / per_photon
     parts = [part for z in phasors.harmonics for part in ((z.real, z.imag) if z.dtype.kind == "c" else (z,))]
     sums = np.where(usable, parts, 0) * photons
-    mean = adaptive_mean(photons, sums, present, CountNoise(table.spread_at, floor / per_photon), passes)
-    level = np.where(usable & (mean.photons > 0), mean.photons, np.nan)
-    ratios = iter(mean.sums / level)
+    mean = adaptive_mean(photons, sums, present, CountNoise(table.spread_at, floor / per_photon))
+    level, ratios = np.where(usable, mean.photons, np.nan), iter(np.where(usable, mean.ratios, np.nan))
     harmonics = tuple(
         (next(ratios) + 1j * next(ratios) if z.dtype.kind == "c" else next(ratios)).astype(z.dtype)
         for z in phasors.harmonics
     )
-    return harmonics, level * per_photon, (level + floor / per_photon) / mean.variance
+    return harmonics, level * per_photon, (level + floor / per_photon) / (level**2 * mean.variance)
 
 
 class _NoiseTable(NamedTuple):

@@ -10,13 +10,14 @@ Phasor and brightness both take part, each in units of its noise. The result is 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..compiling import kernel
+from . import ramps
 from .work import THREADS, in_parallel
 
 
@@ -31,21 +32,23 @@ class Pass(NamedTuple):
     light: float
     light_patch: float
     light_own: float
+    light_ceiling: float  # no step in brightness counts more, since the lifetime may be the same on both sides
     texture: float  # brightness may vary by this share without any edge
+    neighbour_noise: float  # how much the neighbour's noise counts beside the pixel's
     forgiven: float  # this much of the differences between estimates is put down to noise
     centre: float  # the pixel's own weight
 
 
 # The first pass finds small things, the next two average ever more widely, and the last sharpens the edges. The factors
-# gave the least RMS error on 240 random simulated phantoms with 10 to 500 photons; the benchmark uses other ones.
+# gave the least RMS error on 400 random simulated phantoms with 10 to 500 photons; the benchmark uses other ones.
 PASSES = (
-    Pass(2.3, 1, 0.021, 0.051, 0.075, 1.0, 0.05, 0.015, 0.24, 0.35, 0.58),
-    Pass(4.2, 2, 0.12, 0.025, 0.014, 0.16, 0.012, 0.1, 0.084, 1.9, 0.73),
-    Pass(9.5, 10, 0.4, 0, 0.015, 0.75, 0, 0.22, 0.13, 1.7, 0.43),
-    Pass(2.3, 1, 0.003, 0.011, 0.47, 0.37, 0.04, 0.058, 0.23, 0.16, 0.26),
+    Pass(2.3, 1, 0.29, 0.054, 0.22, 0.6, 0.021, 0.3, 400, 0.05, 0.16, 0.062, 0.86),
+    Pass(4.2, 2, 0.088, 0.023, 0.0037, 0.35, 0.015, 0.046, 33, 0.12, 1.0, 2.4, 1.8),
+    Pass(9.5, 10, 0.45, 0, 0.023, 0.62, 0, 0.12, 7.1, 0.16, 1.5, 1.9, 1.4),
+    Pass(2.3, 1, 0, 0.024, 0.27, 0.31, 0.013, 0.17, 21, 0.25, 3.2, 0.077, 0.35),
 )
-# However large, a step in brightness counts no more than this: the lifetime may still be the same on both sides.
-_LIGHT_CEILING = 20.0
+# The first pass compares pixels after a slight blur, in which a pixel counts this many times as much as the next.
+_FIRST_BLUR = 3.0
 # A neighbour that explains a pixel's counts better than the pixel's own estimate gains at most this much.
 _LARGEST_BONUS = 3.0
 # Images are worked on in bands up to this size, and those in pieces that stay in the processor's cache.
@@ -61,46 +64,57 @@ class CountNoise(NamedTuple):
 
 
 class Averaged(NamedTuple):
-    """Images (y, x), in the units of the input. They are 0 where no pixel is present."""
+    """Images (y, x). They mean nothing where no pixel is present."""
 
-    photons: np.ndarray
-    sums: np.ndarray  # (sums, y, x)
-    variance: np.ndarray  # of `photons`; that of the sums has shrunk alike
+    photons: np.ndarray  # per pixel that went in
+    ratios: np.ndarray  # (sums, y, x), per photon
+    variance: np.ndarray  # of the photons, over their square
 
 
-def adaptive_mean(
-    photons: np.ndarray, sums: np.ndarray, present: np.ndarray, noise: CountNoise, passes: Sequence[Pass] = PASSES
-) -> Averaged:
+def adaptive_mean(photons: np.ndarray, sums: np.ndarray, present: np.ndarray, noise: CountNoise) -> Averaged:
     """Average `photons` (y, x) and `sums` (2 or more, y, x) over the pixels that are `present`.
 
     The first two sums are photons times g and photons times s. Further ones are carried along with the same weights.
     """
-    height, width = photons.shape
-    reach = sum(int(step.radius) + 1 for step in passes) + 1
-    bands = max(math.ceil(photons.size / _BAND_PIXELS), min(THREADS, height // (2 * reach)), 1)
+    raw = np.zeros((_PHOTONS + 1 + len(sums), *photons.shape), np.float32)
+    for image, values in zip(raw, [1, photons + noise.floor, photons, *sums], strict=True):
+        np.copyto(image, values, where=present)
+    reach = sum(int(step.radius) + 1 for step in PASSES) + 1
+    smooth = _in_bands(lambda rows: _averaged(raw[:, rows], noise), photons.shape, reach)
+    images = _in_bands(lambda rows: _finished(raw[:, rows], smooth[:, rows], noise), photons.shape, ramps.REACH)
+    return Averaged(images[0], images[2:], images[1])
+
+
+def _in_bands(work: Callable[[slice], np.ndarray], shape: tuple[int, ...], reach: int) -> np.ndarray:
+    """`work(rows)` gives images of those rows. Bands overlap by `reach`, so that they leave no seam."""
+    bands = max(math.ceil(math.prod(shape) / _BAND_PIXELS), min(THREADS, shape[0] // (2 * reach)), 1)
 
     def band(top: int, bottom: int) -> np.ndarray:
-        rows = slice(max(top - reach, 0), bottom + reach)
-        images = _smoothed_band(photons[rows], sums[:, rows], present[rows], noise, passes)
-        return images[:, top - rows.start : bottom - rows.start, :width]
+        first = max(top - reach, 0)
+        return work(slice(first, bottom + reach))[:, top - first : bottom - first]
 
-    images = np.concatenate(in_parallel(band, height, math.ceil(height / bands), "Smoothing"), axis=1)
-    return Averaged(images[_PHOTONS], images[_PHOTONS + 1 :], images[_VARIANCE])
+    return np.concatenate(in_parallel(band, shape[0], math.ceil(shape[0] / bands), "Smoothing"), axis=1)
+
+
+def _finished(raw: np.ndarray, smooth: np.ndarray, noise: CountNoise) -> np.ndarray:
+    """The rows of `Averaged`: photons, relative variance, and the ratios."""
+    # The number of pixels is carried along as a sum, so that the photons per pixel belong to the same average.
+    rows = [*range(_PHOTONS, len(raw)), _PRESENT]
+    ratios, factor = ramps.without_steps(raw[rows], smooth[rows], noise.spread(*_phasors(smooth)))
+    light = np.where(smooth[_PHOTONS] > 0, smooth[_PHOTONS], np.nan)
+    photons = 1 / np.where(ratios[-1] > 0, ratios[-1], 1 / light)
+    return np.array([photons, factor * smooth[_VARIANCE] / light**2, *ratios[:-1]])
 
 
 # The rows of the array that is averaged. The sums follow the photons.
 _PRESENT, _VARIANCE, _PHOTONS = range(3)
 
 
-def _smoothed_band(
-    photons: np.ndarray, sums: np.ndarray, present: np.ndarray, noise: CountNoise, passes: Sequence[Pass]
-) -> np.ndarray:
+def _averaged(raw: np.ndarray, noise: CountNoise) -> np.ndarray:
     """Rows lie end to end, with absent pixels between them, so that a neighbour is a fixed number of places away."""
-    margin = max(int(step.radius) for step in passes) + 2
-    height, width = photons.shape[0], photons.shape[1] + margin
-    padded = np.zeros((_PHOTONS + 1 + len(sums), height + 2 * margin, width), np.float32)
-    for image, values in zip(padded, [1, photons + noise.floor, photons, *sums], strict=True):
-        np.copyto(image[margin:-margin, :-margin], values, where=present)
+    margin = max(int(step.radius) for step in PASSES) + 2
+    height, width = raw.shape[1], raw.shape[2] + margin
+    padded = np.pad(raw, ((0, 0), (margin, margin), (0, margin)))
     state = padded.reshape(len(padded), -1)
     size = max(_PIECE_PIXELS, _FEWEST_ROWS * width)
     everywhere = [slice(start, start + size) for start in range(0, state.shape[1], size)]
@@ -109,12 +123,10 @@ def _smoothed_band(
     for piece in everywhere:
         counts = state[_PHOTONS, piece]
         own[:, piece] = counts, *_phasors(state[:, piece]), counts**2 / (state[_VARIANCE, piece] + _TINY)
-    # One pixel's phasor is too noisy to tell how noisy it is, so the first pass goes by its neighbours'.
-    other = _with_neighbours(state, width)
-    for number, step in enumerate(passes):
+    other = _slightly_blurred(state, width)
+    for number, step in enumerate(PASSES):
         for piece in everywhere:
-            spread = noise.spread(*_phasors((state if number else other)[:, piece]))
-            guide[:, piece] = _guide(state[:, piece], spread, noise.floor, step.texture)
+            guide[:, piece] = _guide((state if number else other)[:, piece], noise, step.texture)
         (down, across), stands_for = _window(step.radius, step.thinning)
         offsets, shares = down * width + across, np.array([step.centre, *stands_for[1:]], np.float32)
         other[:] = 0
@@ -127,29 +139,37 @@ def _smoothed_band(
             # Averaging estimates that already share their pixels gains nothing, unless the window holds more pixels.
             np.minimum(totals[_VARIANCE], squares * scale**2, out=totals[_VARIANCE])
         state, other = other, state
-    return state.reshape(padded.shape)[:, margin:-margin]
+    return state.reshape(padded.shape)[:, margin:-margin, :-margin]
 
 
-def _with_neighbours(state: np.ndarray, width: int) -> np.ndarray:
-    """Sums over each pixel and the eight about it."""
-    rows = state.copy()
-    rows[:, 1:-1] += state[:, :-2] + state[:, 2:]
-    rows[:, width:-width] += rows[:, : -2 * width] + rows[:, 2 * width :]
-    return rows
+def _slightly_blurred(state: np.ndarray, width: int) -> np.ndarray:
+    """Weighted means over each present pixel and the eight about it, of the rows that the guide needs.
+
+    The variance stays that of one pixel.
+    """
+    blurred = np.zeros_like(state)
+    for source, target in zip(state[: _PHOTONS + 3], blurred, strict=False):
+        along = source * np.float32(_FIRST_BLUR)
+        along[1:-1] += source[:-2] + source[2:]
+        target[:] = along * np.float32(_FIRST_BLUR)
+        target[width:-width] += along[: -2 * width] + along[2 * width :]
+    blurred *= state[_PRESENT] / np.maximum(blurred[_PRESENT], 1)
+    return blurred
 
 
 def _phasors(state: np.ndarray) -> np.ndarray:
     return state[_PHOTONS + 1 : _PHOTONS + 3] / np.maximum(state[_PHOTONS], _TINY)
 
 
-def _guide(state: np.ndarray, spread: np.ndarray, floor: float, texture: float) -> list[np.ndarray]:
+def _guide(state: np.ndarray, noise: CountNoise, texture: float) -> list[np.ndarray]:
     """What the kernel compares, in the order in which it unpacks it."""
-    light, variance = state[_PHOTONS], state[_VARIANCE] + _TINY
+    light, variance, (g, s) = state[_PHOTONS], state[_VARIANCE] + _TINY, _phasors(state)
+    spread = noise.spread(g, s)
     uneven = (np.float32(texture) * light) ** 2
     absent = (1 - state[_PRESENT]) * np.float32(1e12)  # nothing is known of these, so they differ from nothing
     phasor_variance = spread * variance / np.maximum(light, _TINY) ** 2
-    count_variance = light + np.float32(floor)
-    of_estimates = [*_phasors(state), phasor_variance, light, variance + uneven + absent]
+    count_variance = light + np.float32(noise.floor)
+    of_estimates = [g, s, phasor_variance, light, variance + uneven + absent]
     return [*of_estimates, 1 / spread, 2 * np.log(spread), count_variance + uneven + np.float32(0.5), count_variance]
 
 
@@ -182,8 +202,9 @@ def _add_neighbours(  # noqa: C901  Short loops of their own are what the compil
 ) -> None:
     """From `start` on: the weighted `totals` of `state`, and in `squares` the variance of the photons' total."""
     phasor, phasor_patch, phasor_own = factors[0], factors[1], factors[2]
-    light, light_patch, light_own, forgiven = factors[3], factors[4], factors[5], factors[7]
-    zero, one, softness = np.float32(0), np.float32(1), np.float32(1 / _LIGHT_CEILING)
+    light, light_patch, light_own = factors[3], factors[4], factors[5]
+    neighbour_noise, forgiven = factors[8], factors[9]
+    zero, one, softness = np.float32(0), np.float32(1), np.float32(1 / factors[6])
     size, has_patches = squares.size, phasor_patch + light_patch > 0
     rim = width + 1 if has_patches else 0  # patches reach this far beyond the pixels
     apart, patch = np.empty(size + 2 * rim, np.float32), np.empty(size + 2 * rim, np.float32)
@@ -203,7 +224,7 @@ def _add_neighbours(  # noqa: C901  Short loops of their own are what the compil
         level2, level_noise2 = guide[3, there:], guide[4, there:]
         for i in range(apart.size):
             dg, ds = g[i] - g2[i], s[i] - s2[i]
-            apart[i] = (dg * dg + ds * ds) / (noise[i] + noise2[i])
+            apart[i] = (dg * dg + ds * ds) / (noise[i] + neighbour_noise * noise2[i])
         for i in range(apart.size):
             step = (level[i] - level2[i]) * (level[i] - level2[i])
             step /= step * softness + level_noise[i] + level_noise2[i]
