@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md. Name parts to run only those: speed dragging scale accuracy."""
+"""Print the tables of docs/performance.md and docs/dim-images.md. Name parts to run only those."""
 
 import importlib
 import os
@@ -6,11 +6,22 @@ import platform
 import sys
 from importlib.metadata import version
 
-PARTS = ("speed", "dragging", "scale", "accuracy")
+PARTS = (
+    "accuracy",
+    "measured",
+    "checking",
+    "denoising",
+    "speed",
+    "corrected",
+    "reading",
+    "reporting",
+    "dragging",
+    "scale",
+)
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(PARTS):
-        sys.exit(__doc__)
+        sys.exit(f"{__doc__} They are: {' '.join(PARTS)}.")
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "napari", "phasorpy", "flimlib"))
     print(
         f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python "
