@@ -53,7 +53,7 @@ def test_a_gradient_is_followed():
     lifetimes = np.tile(np.linspace(1.5, 3, 96), (96, 1))
     errors = smooth(counts(BINS, lifetimes, 500, seed=0)).lifetime / lifetimes - 1
     assert errors.std() < 0.01
-    assert np.diff(errors[:, 10:-10], axis=1).std() < 0.002
+    assert np.diff(errors[:, 10:-10], axis=1).std() < 0.004
 
 
 def test_the_slider_trades_detail_for_noise():

@@ -133,7 +133,9 @@ def _averaged(raw: np.ndarray, noise: CountNoise) -> np.ndarray:
         for start in inside:
             piece = slice(start, min(start + size, inside.stop))
             totals, squares = other[:, piece], np.zeros(piece.stop - start, np.float32)
-            _add_neighbours(guide, own, state, other, squares, start, width, offsets, shares, np.float32(step[2:]))
+            _add_neighbours(
+                guide, own, state, other, squares, start, width, offsets, shares, np.array(step[2:], np.float32)
+            )
             scale = state[_PRESENT, piece] / np.maximum(totals[_PRESENT], 1e-12)
             totals *= scale
             # Averaging estimates that already share their pixels gains nothing, unless the window holds more pixels.
