@@ -115,6 +115,8 @@ def benchmark(*arguments):
 def pictures():
     install("all")
     run(PYTHON, "scripts/paper_figures.py")
+    run(PYTHON, "scripts/report_pictures.py")
+    run(PYTHON, "scripts/symptom_pictures.py")
     with_window("scripts/screenshots.py")
 
 

@@ -119,6 +119,14 @@ def test_summed_frames_do_not_wrap_round(tmp_path):
     assert np.asarray(read_stack(tmp_path / "a.npy", gate_axis=0, sum_frames=True)).max() == 66_000
 
 
+def test_photons_of_another_channel_are_not_taken_for_lost_ones(tmp_path):
+    counts = np.zeros((3, 1, 2, 2, 4), np.uint16)
+    counts[:, 0, 0, 0, 1], counts[:, 0, 1, 1, 2] = 22_000, 5
+    path = ptu(tmp_path / "a.ptu", counts, 4)
+    bright, dim = (np.asarray(read_stack(path, channel=channel, sum_frames=True)) for channel in range(2))
+    assert (bright.max(), dim.max(), dim.dtype) == (66_000, 15, np.uint16)
+
+
 def test_picoquant_bin(tmp_path):
     (tmp_path / "a.bin").write_bytes(struct.pack("<IIfIf", 24, 20, 2.5, 12, 0.25) + LAST.astype("<u4").tobytes())
     assert holds(tmp_path / "a.bin", timing={"step": 0.25, "width": 0.25}).pixel_size == (2.5, 2.5)

@@ -72,6 +72,8 @@ def _as_stack(request: Request, signal: Any, facts: Facts) -> Stack:
 
 def _whole_period(signal: Any) -> dict[str, float]:
     """These instruments divide one laser period into their bins."""
+    if not 0 < signal.attrs["frequency"] < np.inf:
+        return {}
     period = tidy(1e3 / signal.attrs["frequency"] / signal.attrs.get("harmonic", 1))
     return {"period": period, "step": period / signal.sizes["H"], "width": period / signal.sizes["H"]}
 

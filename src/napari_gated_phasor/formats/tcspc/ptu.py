@@ -155,13 +155,29 @@ def _summed(photons: _Photons, channels: range, bins: int) -> Any:
     ptu = photons.header()
     dtype = _count_type(ptu, ptu.shape[0])
     if math.prod(ptu.shape[1:3]) * len(channels) * bins * dtype.itemsize <= _AT_ONCE_BYTES:
-        return photons.decode([_ALL, None, None, slice(channels[0], channels[-1] + 1), slice(bins)], dtype)
+        chosen = slice(channels[0], channels[-1] + 1)
+        image = photons.decode([_ALL, None, None, chosen, slice(bins)], np.uint16)
+        if dtype == np.uint16 or not _has_wrapped(photons, image, chosen):
+            return image
+        del image
+        return photons.decode([_ALL, None, None, chosen, slice(bins)], dtype)
 
     def load(index: tuple[int, ...], rows: slice) -> np.ndarray:
         with reading(photons.file.path):
             return photons.decode([_ALL, rows, None, channels[index[1]], slice(bins)], dtype)
 
     return _lazily(load, (1, len(channels)), ptu, bins, dtype)
+
+
+def _has_wrapped(photons: _Photons, image: np.ndarray, channels: slice) -> bool:
+    """Whether 16 bits were too few, which is rare. A bin that wraps round loses 65,536 photons."""
+    full, found = np.iinfo(np.uint16).max, int(image.sum(dtype=np.uint64))
+    if image.max() == full:  # it would pass for saturated
+        return True
+    if photons.header().number_photons - found <= full:
+        return False
+    # The missing photons may just lie outside the image, or in another channel.
+    return found < _counts_by_frame(photons, image.shape[-1])[:, channels].sum()
 
 
 def _frame_by_frame(photons: _Photons, channels: range, bins: int, counts: np.ndarray) -> Any:
