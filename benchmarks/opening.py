@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import threading
 import time
 
 
@@ -13,21 +14,22 @@ class Watch:
         from qtpy.QtCore import QTimer
 
         self.pauses, self._excused, self._depth = [], 0.0, 0
-        self._last = time.perf_counter(), time.thread_time()
+        self._last = time.perf_counter()
         self._timer = QTimer(interval=5)
         self._timer.timeout.connect(self.tick)
         self._timer.start()
 
     def tick(self):
-        now = time.perf_counter(), time.thread_time()
-        whole, busy = now[0] - self._last[0], now[1] - self._last[1]
-        self.pauses.append((whole, whole - self._excused, busy))
+        now = time.perf_counter()
+        self.pauses.append((now - self._last, now - self._last - self._excused))
         self._last, self._excused = now, 0.0
 
     def excuse(self, owner, name):
         method = getattr(owner, name)
 
         def timed(*arguments, **keywords):
+            if threading.current_thread() is not threading.main_thread():
+                return method(*arguments, **keywords)
             start = time.perf_counter()
             self._depth += 1
             try:
@@ -43,10 +45,9 @@ class Watch:
 def measure():
     """In a process of its own, so that nothing of the plugin has been imported yet."""
     import napari
-    from napari.components import ViewerModel
+    from napari.components import LayerList
     from napari.layers import Image
-    from qtpy.QtWidgets import QApplication
-    from vispy.scene import SceneCanvas
+    from qtpy.QtWidgets import QApplication, QOpenGLWidget
 
     def run_until(finished):
         while not finished():
@@ -62,7 +63,8 @@ def measure():
     ready = time.monotonic() + 1
     run_until(lambda: time.monotonic() > ready)
     watch, start = Watch(), time.perf_counter()
-    for owner, name in ((Image, "__init__"), (ViewerModel, "add_layer"), (SceneCanvas, "_draw_scene")):
+    canvas = type(max(viewer.window.main_menu.window().findChildren(QOpenGLWidget), key=QOpenGLWidget.width))
+    for owner, name in ((Image, "__init__"), (LayerList, "insert"), (canvas, "paintGL")):
         watch.excuse(owner, name)
     viewer.open_sample("napari-gated-phasor", "spad")
     run_until(shown)
@@ -76,7 +78,7 @@ def main():
     runs = [
         json.loads(subprocess.check_output([sys.executable, __file__], text=True).splitlines()[-1]) for _ in range(3)
     ]
-    total, longest, ours, _ = map(min, zip(*runs, strict=True))
+    total, longest, ours = map(min, zip(*runs, strict=True))
     header = ["until all is shown", "longest pause", "without napari's making and painting of layers"]
     table("Opening the first sample (best of three processes)", header, [(f"{total:.1f} s", ms(longest), ms(ours))])
 

@@ -133,7 +133,11 @@ def circle(widget, lifetime, radius=0.05):
 
 def docked(viewer):
     """The phasor widget that has opened by itself, with its work done."""
-    pause()
+    end = time.monotonic() + 30
+    while DOCK not in viewer.window.dock_widgets and time.monotonic() < end:
+        pause()
+    for _ in range(2):  # it is told of a refused file a moment after opening
+        pause(0.05)
     widget = viewer.window.dock_widgets[DOCK]
     settle(widget)
     return widget

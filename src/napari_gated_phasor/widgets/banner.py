@@ -1,5 +1,6 @@
 """Errors, notices and findings, in a box under the plot whose height never changes."""
 
+import html
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from .state.wording import label_of, worded
 from .view import Subscriptions, button, text_label
 
 _EDGES = {"error": "#e0503c", "finding": "#e69f00", "notice": "#3d9bd6", "hint": "transparent"}
-_LINES = 5  # longer messages scroll
+_LINES = 6  # longer messages scroll
 
 
 class Offer(NamedTuple):
@@ -114,6 +115,7 @@ class Banner(QFrame):
         if style != self.styleSheet():
             self.setStyleSheet(style)
         self.label.setText(message.text)
+        self.label.setToolTip(f"<p style='white-space: pre-wrap'>{html.escape(message.text)}</p>")
         for place, control in enumerate(self.offers):
             control.setVisible(place < len(message.offers))
         for control, offer in zip(self.offers, message.offers, strict=False):

@@ -54,7 +54,6 @@ class PhasorWidget(PollingWidget):
         self._lay_out()
         self._connect()
         self._apply_theme()
-        self.tabs.panel("Data")
         self.state.attempt(self.sources.adopt_newest)
 
     def _lay_out(self) -> None:
@@ -104,6 +103,10 @@ class PhasorWidget(PollingWidget):
     def docked(self) -> None:
         super().docked()
         self._first_selection(True)
+
+    def painted(self) -> None:
+        self.tabs.panel("Data")
+        super().painted()
 
     def removed(self) -> None:
         """The table goes too: nothing would keep it current."""

@@ -10,6 +10,7 @@ T = TypeVar("T")
 PLUGIN = "napari-gated-phasor"
 # As the Plugins menu names it. `add_plugin_dock_widget` would name it otherwise, and the menu then opens a second one.
 DOCK = "Phasor analysis (Gated Phasor)"
+_AFTER_PAINTING = 30  # ms: the new layer is seen first
 
 
 def open_dock(viewer: Any) -> Any:
@@ -35,11 +36,14 @@ def without_freezing(work: Callable[[], T], status: str) -> T:
     """For napari's hooks, which must return a value: the window goes on painting meanwhile."""
     if (viewer := _current_viewer()) is None:
         return work()
+    import numpy as np
     from qtpy.QtCore import QCoreApplication, QEventLoop
 
     def with_the_widget_imported() -> T:
         value = work()
-        import_module(".dock", __package__)  # half a second that the GUI thread would spend on it next
+        # The GUI thread would spend two seconds on these next: our widget, and what napari imports for its first layer.
+        import_module(".dock", __package__)
+        import_module("napari.layers").Image(np.zeros((2, 2)))
         return value
 
     viewer.status = status
@@ -57,13 +61,16 @@ def open_dock_soon(then: Callable[[Any], None] | None = None) -> None:
         return
     from qtpy.QtCore import QTimer
 
+    def later() -> None:
+        QTimer.singleShot(_AFTER_PAINTING, open_now)
+
     def open_now() -> None:
         if (viewer := _current_viewer()) is not None and (viewer.layers or then):
             widget = open_dock(viewer)
             if then:
                 then(widget)
 
-    QTimer.singleShot(0, open_now)
+    QTimer.singleShot(0, later)
 
 
 def has_window() -> bool:

@@ -27,7 +27,7 @@ class PollingWidget(QWidget):
         self._docked.timeout.connect(self.docked)
         self._docked.start()
         self._painted = QTimer(self, singleShot=True, interval=_FIRST_PAINT)
-        self._painted.timeout.connect(lambda: jobs.hold("opening", False))
+        self._painted.timeout.connect(self.painted)
         self._docked.timeout.connect(self._painted.start)
         self.links.on_close(lambda: jobs.hold("opening", False))
         jobs.hold("opening")
@@ -39,7 +39,7 @@ class PollingWidget(QWidget):
     @property
     def busy(self) -> bool:
         """Whether anything that is shown has yet to catch up."""
-        return bool(self.jobs.current)
+        return bool(self.jobs.current) or self._docked.isActive() or self._painted.isActive()
 
     def poll(self) -> None:
         self.jobs.poll()
@@ -50,7 +50,8 @@ class PollingWidget(QWidget):
     def event(self, event: QEvent) -> bool:
         if event.type() == QEvent.Type.ParentChange and self.parentWidget() is None:
             # Work goes on, for the next widget to collect.
-            self._timer.stop()
+            for timer in (self._timer, self._docked, self._painted):
+                timer.stop()
             self.links.close()
             self.removed()
         elif event.type() == QEvent.Type.Hide and not event.spontaneous() and self._outermost_is_hidden():
@@ -64,6 +65,10 @@ class PollingWidget(QWidget):
         elif event.type() == QEvent.Type.ParentChange:
             self._docked.start()
         return bool(super().event(event))
+
+    def painted(self) -> None:
+        """The dock is on screen, so work may begin."""
+        self.jobs.hold("opening", False)
 
     def removed(self) -> None:
         """napari has removed this dock for good."""

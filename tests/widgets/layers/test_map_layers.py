@@ -29,13 +29,20 @@ def test_one_labelled_colour_bar_for_the_map_on_top_and_nan_is_not_drawn(viewer,
         images = [layer for layer in viewer.layers if hasattr(layer, "colorbar")]
         return [(layer.name, layer.name_overlay.visible) for layer in images if layer.colorbar.visible]
 
-    widget.state.change(components=(1.0, 5.0), fret_donor=5.0, upper_threshold=1.0)
+    def colours():
+        picture = viewer.screenshot(canvas_only=True, flash=False)[..., :3].astype(int)
+        return np.ptp(picture[: len(picture) // 2], axis=-1).max()  # above the colour bar
+
+    widget.state.change(components=(1.0, 5.0), fret_donor=5.0)
     settle(widget)
-    assert bars() == [("FRET efficiency", True)]
-    picture = viewer.screenshot(canvas_only=True, flash=False)[..., :3].astype(int)
-    assert np.ptp(picture[: len(picture) // 2], axis=-1).max() < 5  # nothing but grey, above the colour bar
-    viewer.layers["FRET efficiency"].visible = False
-    assert bars() == [("intensity-weighted mean lifetime (ns)", True)]
+    fret = viewer.layers["FRET efficiency"]
+    assert (bars(), colours() > 50) == ([("FRET efficiency", True)], True)
+    fret.data = np.full_like(fret.data, np.nan)
+    assert colours() < 5  # no other map shows through
+    viewer.layers["emitted fraction 2"].visible = True
+    assert (bars(), fret.visible) == ([("emitted fraction 2", True)], False)
+    viewer.layers["emitted fraction 2"].visible = False
+    assert bars() == [("lifetime (ns)", True)]
 
 
 def test_contrast_limits_and_the_lifetime_range_are_one(viewer, widget):

@@ -1,4 +1,4 @@
-"""The maps as image layers, with one colour bar and one lifetime scale."""
+"""The maps as image layers, with one lifetime scale."""
 
 import weakref
 from functools import partial
@@ -16,8 +16,8 @@ from ..view import Subscriptions
 from .layer_data import MAP_KEY, MapFacts
 from .outputs import Outputs
 from .placement import fill_the_view, lay_side_by_side
+from .shown_map import ShownMap
 
-_LABELS = ("labels", "cleaned")
 _NAMES = Output(0, "names")
 _STACKING = {"intensity": 0, "lifetime": 1}  # from the bottom; any other map lies above
 _AT_REST = 300  # ms after which a dragged contrast slider counts as set
@@ -29,7 +29,7 @@ class MapLayers(QObject):
         self._outputs, self._viewer, self._state = outputs, outputs.viewer, outputs.state
         self._limits: dict[Output, tuple[float, float]] = {}  # as we last set them
         self._framed = [weakref.ref(result.stack) for result in self._state.results]
-        self._writing = False
+        self._shown, self._writing = ShownMap(outputs, links), False
         self._wanted_range: tuple[float, float] | None = None
         # napari takes a while over each new layer, so they are added one by one, with the window alive in between.
         self._next = QTimer(self, singleShot=True, interval=10)
@@ -54,20 +54,26 @@ class MapLayers(QObject):
         samples = [sample.maps for sample in picture.samples] if picture else []
         self._writing = True
         try:
-            for key in list(self._outputs.session.outputs):
-                if key.sample >= len(samples) or self._is_obsolete(key, samples[key.sample]):
-                    self._outputs.remove(key)
+            self._remove_what_is_obsolete(samples)
             if picture and self._show_maps(picture):
                 self._frame()
+                self._shown.label()
         finally:
             self._writing = False
-        self._label_the_top_map()
+
+    def _remove_what_is_obsolete(self, samples: list[dict[str, MapImage]]) -> None:
+        outputs = self._outputs.session.outputs
+        obsolete = [key for key in outputs if key.sample >= len(samples) or self._is_obsolete(key, samples[key.sample])]
+        for key in obsolete:
+            self._outputs.remove(key)
+        if obsolete:
+            self._shown.fall_back()
 
     def _is_obsolete(self, key: Output, maps: dict[str, MapImage]) -> bool:
         layer, shape = self._outputs.get(key), self._state.results[key.sample].shape
         if key == _NAMES or layer is None:
             return False
-        return key.name not in (*maps, *_LABELS) or (len(shape) >= 2 and layer.data.shape != shape)
+        return (key.is_map and key.name not in maps) or (len(shape) >= 2 and layer.data.shape != shape)
 
     def _show_maps(self, picture: Picture) -> bool:
         """Whether all are there now."""
@@ -78,7 +84,9 @@ class MapLayers(QObject):
         for sample, each in enumerate(picture.samples):
             for name, image in each.maps.items():
                 earlier = self._outputs.get(Output(sample, name))
-                if self._show_map(Output(sample, name), image) is not earlier:
+                if (layer := self._show_map(Output(sample, name), image)) is not earlier:
+                    if layer.visible and name != "intensity":
+                        self._shown.show(name)
                     self._next.start()
                     self._state.jobs.hold("layers")
                     return False
@@ -112,7 +120,7 @@ class MapLayers(QObject):
         beneath = [
             self._outputs.get(other)
             for other in session.outputs
-            if other.sample == key.sample and _is_map(other) and _height(other) <= _height(key)
+            if other.sample == key.sample and other.is_map and _height(other) <= _height(key)
         ]
         source = session.layer_of(self._state.results[key.sample].stack)[0]
         places = [layers.index(each) for each in (source, *beneath) if each is not layer and each in layers]
@@ -146,34 +154,12 @@ class MapLayers(QObject):
             self._viewer.layers.selection.active = active
 
     def _layer_event(self, event: Any) -> None:
-        if self._writing:
-            return
-        if event.type in ("visible", "reordered", "removed"):
-            self._label_the_top_map()
-        elif event.type == "contrast_limits" and (key := self._outputs.key_of(event.sources[0])):
+        """Contrast limits that the user gives a lifetime layer become the lifetime range."""
+        if event.type == "contrast_limits" and not self._writing and (key := self._outputs.key_of(event.sources[0])):
             low, high = (float(f"{limit:.4g}") for limit in event.sources[0].contrast_limits)
             if key.name == "lifetime" and max(low, 0) < high:
                 self._wanted_range = max(low, 0.0), high
                 self._rest.start()
-
-    def _label_the_top_map(self) -> None:
-        """One colour bar, under the name of the map that is seen."""
-        keys = {layer: self._outputs.key_of(layer) for layer in self._viewer.layers}
-        names = {layer: key.name for layer, key in keys.items() if key and _is_map(key) and key.name != "intensity"}
-        maps = list(names)
-        top = next((layer for layer in reversed(maps) if layer.visible), None)
-        if top is not None and (first := self._outputs.get(Output(0, names[top]))) is not None and first.visible:
-            top = first  # samples share the scale, and the first one's layer has the plain name
-        for layer in maps:
-            if layer.colorbar.visible != (layer is top):
-                # In this corner napari puts overlays above each other.
-                layer.name_overlay.position = layer.colorbar.position = "bottom_right"
-                layer.name_overlay.order, layer.name_overlay.font_size = layer.colorbar.order + 1, 9
-                layer.name_overlay.visible = layer.colorbar.visible = layer is top
-
-
-def _is_map(key: Output) -> bool:
-    return key.name not in (*_LABELS, _NAMES.name)
 
 
 def _height(key: Output) -> int:
@@ -184,8 +170,7 @@ def _style(name: str) -> dict[str, Any]:
     """Keywords of `add_image`."""
     if name == "intensity":
         return {"colormap": "gray", "gamma": GAMMA}
-    if name == "lifetime":
-        # Multiplied with the intensity beneath, so that dark pixels stay dark.
-        return {"blending": "multiplicative", "colormap": Colormap(list(LIFETIME_COLORS), name="lifetime")}
     secondary = name in ("lifetime_sd", "amplitude_lifetime") or (name.startswith("fraction_") and name != "fraction_1")
-    return {"colormap": "viridis", "visible": not secondary}
+    # Multiplied with the intensity beneath, so that dark pixels, whose values are noise, stay dark.
+    colormap = Colormap(list(LIFETIME_COLORS), name="lifetime")
+    return {"blending": "multiplicative", "colormap": colormap, "visible": not secondary}

@@ -26,7 +26,7 @@ class SelectionPanel(Panel):
         self.list = QListWidget(
             toolTip="Double-click to rename; untick to hide. Where selections overlap, the lower one wins."
         )
-        self.list.setFixedHeight(62)
+        self.list.setFixedHeight(78)
         self.list.setStyleSheet("QListWidget::item {padding: 0px; min-height: 18px}")
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._rendering = False

@@ -22,6 +22,10 @@ class Output(NamedTuple):
     sample: int
     name: str  # of a map, or "labels", "cleaned" or "names"
 
+    @property
+    def is_map(self) -> bool:
+        return self.name not in ("labels", "cleaned", "names")
+
 
 @dataclass
 class Session:

@@ -19,6 +19,7 @@ OWN_READING = {
     "reference_channel": "Dye channel",
 }
 INPUTS = {"irf": "IRF", "reference": "Dye", "mask": "Mask"}
+_ROUNDING = 0.01  # whole gates seldom fill the laser period exactly
 
 
 def label_of(name: str) -> str:
@@ -48,8 +49,8 @@ def frequency_text(axes: Axes, settings: Settings) -> str:
         return f"{frequency:.5g} MHz, as an ideal instrument would see it"
     fundamental = frequency / settings.harmonic
     times = f"{settings.harmonic} × " if settings.harmonic > 1 else ""
-    if np.isclose(fundamental, laser, rtol=1e-3):  # a rounded step is no other frequency
-        return f"{frequency:.5g} MHz = {times}the laser's rate"
+    if np.isclose(fundamental, laser, rtol=_ROUNDING):
+        return f"{frequency:.5g} MHz {'=' if np.isclose(fundamental, laser) else '≈'} {times}the laser's rate"
     if settings.frequency is not None:
         return f"{frequency:.5g} MHz = {times}the typed frequency (laser: {laser:.5g} MHz)"
     return f"{frequency:.5g} MHz = {times}1 / {1e3 / fundamental:.3g} ns of gates (laser: {laser:.5g} MHz)"

@@ -1,0 +1,61 @@
+"""One coloured map is seen at a time, with its colour bar and its name.
+
+Where a map has no value it is clear, so any other under it would show through, and be read on the wrong scale.
+"""
+
+from typing import Any
+
+from ..state.session import Output
+from ..view import Subscriptions
+from .outputs import Outputs
+
+
+class ShownMap:
+    def __init__(self, outputs: Outputs, links: Subscriptions) -> None:
+        self._outputs, self._switching = outputs, False
+        links.add(outputs.viewer.layers.events, self._layer_event)
+
+    def _maps(self) -> dict[Output, Any]:
+        keys = [key for key in self._outputs.session.outputs if key.is_map and key.name != "intensity"]
+        return {key: layer for key in keys if (layer := self._outputs.get(key)) is not None}
+
+    def show(self, name: str) -> None:
+        """This map of every sample, and no other. In napari's grid no map covers another, so all may stay."""
+        if self._outputs.viewer.canvas.grid.enabled:
+            return
+        self._switching = True
+        try:
+            for key, layer in self._maps().items():
+                if layer.visible != (key.name == name):
+                    layer.visible = key.name == name
+        finally:
+            self._switching = False
+
+    def fall_back(self) -> None:
+        """To the lifetime, if the map that was seen has gone."""
+        if not any(layer.visible for layer in self._maps().values()):
+            self.show("lifetime")
+
+    def label(self) -> None:
+        """Samples share their scales, so one bar serves them all."""
+        maps = self._maps()
+        top = next((maps[key] for key in sorted(maps) if maps[key].visible), None)
+        for layer in maps.values():
+            if layer.colorbar.visible != (layer is top):
+                # In this corner napari puts overlays above each other.
+                layer.name_overlay.position = layer.colorbar.position = "bottom_right"
+                layer.name_overlay.order, layer.name_overlay.font_size = layer.colorbar.order + 1, 9
+                layer.name_overlay.visible = layer.colorbar.visible = layer is top
+
+    def _layer_event(self, event: Any) -> None:
+        if self._switching or event.type not in ("visible", "removed"):
+            return
+        layer = event.value if event.type == "removed" else event.sources[0]
+        key = self._outputs.key_of(layer)
+        if key is None or not key.is_map or key.name == "intensity":
+            return
+        if event.type == "visible" and layer.visible:
+            self.show(key.name)
+        elif event.type == "visible" and key.name != "lifetime":
+            self.fall_back()
+        self.label()
