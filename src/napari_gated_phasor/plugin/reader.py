@@ -37,17 +37,17 @@ def _stacks(paths: list[str]) -> list[Any]:
 
 
 def _instead(paths: list[str], refusal: InputError) -> list[Any]:
-    """An ordinary image opens as usual. For anything else the widget says what is wrong, or asks what it must know."""
+    """An ordinary image opens as usual. The widget says what is wrong with any other, or asks what it must know."""
     from ..formats.kinds import is_gated
     from ..formats.read import absolute
 
     first = absolute(paths[0])
-    if not refusal.cure.asks and not is_gated(first) and (layers := _ordinary(paths)):
-        return layers
-    if not has_window():
+    layers = [] if is_gated(first) else _ordinary(paths)
+    if not layers and not has_window():
         raise refusal
-    open_dock_soon(lambda widget: widget.sources.refused(first, refusal))
-    return _NO_LAYERS
+    if not layers or refusal.cure.asks:
+        open_dock_soon(lambda widget: widget.sources.refused(first, refusal))
+    return layers or _NO_LAYERS
 
 
 def _ordinary(paths: list[str]) -> list[Any]:

@@ -1,13 +1,12 @@
 import numpy as np
 import tifffile
-from driving import LEFT, choose, docked, enter, main_window, open_from_menu, pause, settle, tick
+from driving import LEFT, choose, docked, enter, main_window, message, open_from_menu, pause, settle, tick
 from instruments import BANDS, SPAD, counts
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QCheckBox
 
 from napari_gated_phasor import Geometry, analyze, read_stack
-from napari_gated_phasor.findings import Cure
 from napari_gated_phasor.widgets.launch import open_dock
 
 
@@ -50,9 +49,16 @@ def test_channels_and_frames_are_listed_chosen_and_cured(viewer, tmp_path):
     assert box.isVisibleTo(widget.tabs.panel("Data"))
     assert f"{lit.sum():,} photons" in box.itemText(2)
     names = len(viewer.layers)
-    widget.sources.carry_out(Cure(changes={"channel": 1, "threshold": 5.0}))
+    press(widget, "Set up automatically")
     settle(widget)
-    assert (box.currentIndex(), widget.state.settings.threshold) == (2, 5)
+    assert "Channel: 1" in widget.banner.label.text()
+    press(widget, "Undo set-up")
+    settle(widget)
+    assert box.currentText() == "all"
+    message(widget, "photons")
+    press(widget, "Apply")
+    settle(widget)
+    assert box.currentIndex() == 2
     tick(widget, widget.control("sum_frames"))
     settle(widget)
     assert_array_equal(viewer.layers["intensity"].data.squeeze(), lit.sum(axis=(0, 1)))

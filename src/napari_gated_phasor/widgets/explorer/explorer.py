@@ -25,12 +25,13 @@ from ..polling import PollingWidget, real_viewer
 from ..state.jobs import Jobs
 from ..view import button, folded, page, row, text_label
 
+# Label, tooltip and decimals.
 _SLIDERS = {
     "gates": ("Gates (count)", "How many gate images are recorded.", 0),
-    **{
-        name: (OPTIONS[name].label, OPTIONS[name].help.partition(" Empty")[0], 3)
-        for name in ("period", "step", "width", "offset")
-    },
+    "period": (OPTIONS["period"].label, "The time between laser pulses.", 3),
+    "step": (OPTIONS["step"].label, "The delay from one gate to the next.", 3),
+    "width": (OPTIONS["width"].label, "How long a gate stays open.", 3),
+    "offset": (OPTIONS["offset"].label, "When the pulse comes, counted from the first gate's opening.", 3),
     "precision": (
         "Precision (%)",
         "The standard deviation of the lifetime that you need, relative to the lifetime.",

@@ -10,6 +10,7 @@ from ...formats.companions import read_background, read_mask, read_reference
 from ...formats.read import read_chosen
 from ...projects.project import MissingStack, Project, load_project
 from ...recording.choices import Choices
+from ...recording.following import following
 from ...recording.stack import Stack
 from ..state import tasks
 from ..state.rereading import reread
@@ -126,6 +127,8 @@ class Sources:
             return layer_array(layer)
         alike = stack is not None and layer.ndim == stack.ndim and STACK_KEY not in layer.metadata
         value = self.stacks.stack_of(layer, Choices(self.choices.gate_axis if alike else None))
+        if role in ("irf", "reference"):
+            return following(value, stack, role)
         return value.data if role == "background" else value
 
     def _open_layer(self, layer: Any, choices: Choices) -> None:

@@ -15,6 +15,7 @@ from ...model.locus import Locus
 
 BLUE, ORANGE, FLAT = "#3d9bd6", "#e07b00", "#e0607e"
 
+_PLAIN_DECADES = 4  # up to 10,000, numbers are written out
 _DENSE_DECADES = 3.5  # a logarithmic axis longer than this has labels for the decades only
 
 
@@ -55,10 +56,10 @@ class _Axis(pg.AxisItem):
         """pyqtgraph labels every tick of a decade, on top of each other."""
         leading = (1, 2, 5) if np.ptp(self.range) < _DENSE_DECADES else (1,)
         texts = super().logTickStrings(values, scale, spacing)
-        return [
-            text if round(10 ** (value % 1)) in (*leading, 10) else ""
-            for value, text in zip(values, texts, strict=True)
-        ]
+        plain = [f"{10**value:.1g}" if value < 0 else f"{10**value:.0f}" for value in values]
+        texts = plain if max(self.range) < _PLAIN_DECADES else texts
+        wanted = [round(10 ** (value % 1)) in (*leading, 10) for value in values]
+        return [text if shown else "" for text, shown in zip(texts, wanted, strict=True)]
 
 
 class Chart(pg.PlotWidget):

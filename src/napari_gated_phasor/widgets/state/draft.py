@@ -17,6 +17,11 @@ class SetUp(NamedTuple):
     before: Settings
     after: Settings
     stacks: tuple[Stack, ...]  # as they were before, if they had to be read again
+    companions: tuple[Companions, Companions]  # before and after
+
+    def of_settings_only(self) -> "SetUp":
+        """For a draft whose files have been chosen anew since."""
+        return self._replace(stacks=(), companions=(Companions(), Companions()))
 
     @property
     def summary(self) -> str:
@@ -38,7 +43,7 @@ class Draft:
 
     def for_another(self, stack: Stack) -> "Draft":
         """The same settings and references, without what belongs to this stack alone."""
-        set_up = self.set_up and self.set_up._replace(stacks=())
+        set_up = self.set_up and self.set_up.of_settings_only()
         return Draft((stack,), replace(self.companions, mask=None), self.settings, set_up)
 
     def changed(self, **settings: Any) -> "Draft":
@@ -48,10 +53,12 @@ class Draft:
         """As before the set-up, but for what the user has changed since."""
         if self.set_up is None:
             return self
-        _, before, after, stacks = self.set_up
+        _, before, after, stacks, (earlier, later) = self.set_up
         names = differences(before, after) - differences(after, self.settings)
+        untouched = [name for name, value in vars(later).items() if value is getattr(self.companions, name)]
+        companions = replace(self.companions, **{name: getattr(earlier, name) for name in untouched})
         stacks = *stacks[: len(self.stacks)], *self.stacks[len(stacks) :]
-        return replace(self.changed(**before.pick(*names)), stacks=stacks, set_up=None)
+        return replace(self.changed(**before.pick(*names)), stacks=stacks, companions=companions, set_up=None)
 
 
 def differences(one: Settings, other: Settings) -> set[str]:

@@ -73,7 +73,6 @@ def set_up(draft: Draft, cache: Cache) -> Draft:
     result = run_auto(draft.companions.of(draft.stacks[0]), draft.settings, typed, cache)
     changes = {name: value for finding in result.applied for name, value in finding.cure.changes.items()}
     cured = reread(draft, changes, result.stack)
-    earlier = draft.stacks if cured is not draft else ()
-    return replace(
-        cured, settings=result.settings, set_up=SetUp(result.applied, draft.settings, result.settings, earlier)
-    )
+    stacks = draft.stacks if cured is not draft else ()
+    done = SetUp(result.applied, draft.settings, result.settings, stacks, (draft.companions, cured.companions))
+    return replace(cured, settings=result.settings, set_up=done)

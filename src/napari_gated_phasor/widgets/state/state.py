@@ -133,7 +133,7 @@ class State:
 
     def take_inputs(self, reread: Draft) -> None:
         """The stacks and companions of a draft whose files were read in another way."""
-        set_up = self.draft.set_up and self.draft.set_up._replace(stacks=())  # undoing it keeps this choice
+        set_up = self.draft.set_up and self.draft.set_up.of_settings_only()
         self.propose(Draft(reread.stacks, reread.companions, self.settings, set_up))
 
     def set_companions(self, **companions: Any) -> None:
@@ -196,11 +196,12 @@ class State:
         cache = self._caches.get(draft.stacks[0]) or Cache()
 
         def done(cured: Draft) -> None:
-            # Shapes may have been drawn meanwhile.
             self._caches = self._caches | {cured.stacks[0]: cache}
-            self.propose(
-                cured.changed(**self.settings.pick(*differences(draft.settings, self.settings) & {*AFTERWARDS}))
-            )
+            # Shapes may have been drawn meanwhile, or a mask chosen.
+            cured = cured.changed(**self.settings.pick(*differences(draft.settings, self.settings) & {*AFTERWARDS}))
+            if (mask := self.draft.companions.mask) is not draft.companions.mask:
+                cured = replace(cured, companions=replace(cured.companions, mask=mask))
+            self.propose(cured)
             self.messages.tell(cured.set_up.summary if cured.set_up else "")
 
         self.messages.tell()
