@@ -73,7 +73,7 @@ def pawflim(stack, sigma, levels):
     mean, real, imag = phasor_from_signal(stack, axis=0, harmonic=[1, 2])
     with np.errstate(all="ignore"):
         real, imag = phasor_filter_pawflim(mean * len(stack), real, imag, sigma=sigma, levels=levels)[1:]
-    return (real[0] + 1j * imag[0]).astype(np.complex64)
+        return (real[0] + 1j * imag[0]).astype(np.complex64)
 
 
 def best_pawflim(stack, result, truth):
@@ -136,6 +136,24 @@ def deviations(photons, repeats=16):
     inside, puncta = binary_erosion(~steps, iterations=3), PUNCTA[:128, :128]
     ratios = [f"{np.nanmedian(ratio[where]):.2f}" for where in (inside, steps & ~puncta, puncta)]
     return [photons, *ratios, f"{found[:, puncta].mean():.2f} ns"]
+
+
+def picture(path):
+    """The manual's picture."""
+    from matplotlib.figure import Figure
+
+    lifetimes, brightness = blurred_cells()
+    stack = recorded(lifetimes, brightness, 50)
+    images = {"truth": lifetimes} | {
+        kind: ours(stack, smoothing=kind, smoothing_radius=radius).lifetime
+        for kind, radius in (("none", 1), ("gaussian", 1.5), ("adaptive", 1))
+    }
+    figure = Figure((10, 2.7), layout="constrained")
+    for axes, (title, image) in zip(figure.subplots(1, 4), images.items(), strict=True):
+        shown = axes.imshow(image[:128, :128], vmin=0.8, vmax=3.4)
+        axes.set(title=title, xticks=[], yticks=[])
+    figure.colorbar(shown, label="lifetime (ns)")
+    figure.savefig(path, dpi=90)
 
 
 def speed():

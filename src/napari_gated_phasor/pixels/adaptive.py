@@ -51,6 +51,9 @@ PASSES = (
 _FIRST_BLUR = 3.0
 # A neighbour that explains a pixel's counts better than the pixel's own estimate gains at most this much.
 _LARGEST_BONUS = 3.0
+# A squared step to the neighbours, in a pixel's variances, adds this share of itself to the variance; beyond the second
+# number, the side is ever less in doubt. Both were matched to the scatter over repeated simulated recordings.
+_DOUBT, _CLEAR_EDGE = 0.045, 2.2
 # Images are worked on in bands up to this size, and those in pieces that stay in the processor's cache.
 _BAND_PIXELS, _PIECE_PIXELS, _FEWEST_ROWS = 1_000_000, 8_000, 8
 _TINY = np.float32(1e-4)
@@ -81,7 +84,7 @@ def adaptive_mean(photons: np.ndarray, sums: np.ndarray, present: np.ndarray, no
         np.copyto(image, values, where=present)
     reach = sum(int(step.radius) + 1 for step in PASSES) + 1
     smooth = _in_bands(lambda rows: _averaged(raw[:, rows], noise), photons.shape, reach)
-    images = _in_bands(lambda rows: _finished(raw[:, rows], smooth[:, rows], noise), photons.shape, ramps.REACH)
+    images = _in_bands(lambda rows: _finished(raw[:, rows], smooth[:, rows], noise), photons.shape, ramps.REACH + 1)
     return Averaged(images[0], images[2:], images[1])
 
 
@@ -100,10 +103,23 @@ def _finished(raw: np.ndarray, smooth: np.ndarray, noise: CountNoise) -> np.ndar
     """The rows of `Averaged`: photons, relative variance, and the ratios."""
     # The number of pixels is carried along as a sum, so that the photons per pixel belong to the same average.
     rows = [*range(_PHOTONS, len(raw)), _PRESENT]
-    ratios, factor = ramps.without_steps(raw[rows], smooth[rows], noise.spread(*_phasors(smooth)))
+    spread = noise.spread(*_phasors(smooth))
+    ratios, factor = ramps.without_steps(raw[rows], smooth[rows], spread)
     light = np.where(smooth[_PHOTONS] > 0, smooth[_PHOTONS], np.nan)
     photons = 1 / np.where(ratios[-1] > 0, ratios[-1], 1 / light)
-    return np.array([photons, factor * smooth[_VARIANCE] / light**2, *ratios[:-1]])
+    doubt = _doubt_at_edges(ratios[:2], smooth[_PHOTONS] > 0, light / spread)
+    return np.array([photons, factor * smooth[_VARIANCE] / light**2 + doubt / light, *ratios[:-1]])
+
+
+def _doubt_at_edges(phasors: np.ndarray, lit: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """The variance, over that of one pixel, that comes from not being sure which side of an edge a pixel is on."""
+    steps = np.zeros_like(precision)
+    for one, other in ((np.s_[1:, :], np.s_[:-1, :]), (np.s_[:, 1:], np.s_[:, :-1])):
+        step = sum((part[one] - part[other]) ** 2 for part in phasors) * (lit[one] & lit[other])
+        steps[one] += step
+        steps[other] += step
+    steps *= precision
+    return _DOUBT * steps / (1 + (steps / _CLEAR_EDGE) ** 2)
 
 
 # The rows of the array that is averaged. The sums follow the photons.

@@ -86,6 +86,12 @@ def test_the_gates_or_photons_cannot_tell(geometry, size, photons):
     assert result.component_points.size == 0
 
 
+def test_four_gates_give_rough_lifetimes_and_say_so():
+    result = analyze(mixture(FOUR, PAIR, shares(64), flat=0.05, seed=0), FOUR, components="auto")
+    assert np.all(np.abs(np.subtract(result.component_lifetimes, PAIR)) < 3 * np.array(result.component_fit.errors))
+    assert says(result, "only to") == (result.component_fit.errors[0] > 0.1 * result.component_lifetimes[0])
+
+
 def test_from_a_mask_or_a_selection():
     stack = np.concatenate([mixture(EIGHT, PAIR, shares(32), seed=0), counts(EIGHT, np.full((32, 32), 9), seed=0)], 1)
     mask = np.repeat([1, 0], 1024).reshape(64, 32)

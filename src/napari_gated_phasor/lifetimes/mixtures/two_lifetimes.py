@@ -18,8 +18,8 @@ _LEAST_SHARE = 0.02
 _UNEXPLAINED_VARIATION = 0.15
 # Lifetimes closer than this ratio stand for one.
 _DISTINCT = 1.2
-# With a larger relative error, a lifetime is no result.
-_LARGEST_ERROR = 0.25
+# With a relative error above the first of these a lifetime is rough, and above the second it is no result.
+_ROUGH, _LARGEST_ERROR = 0.1, 0.25
 # A summed decay that the fit misses by more than this, relative to its size, is not described by it.
 _LARGEST_MISFIT = 0.03
 # "One is enough" is said only if an equal mixture of lifetimes this far apart would have shown.
@@ -113,7 +113,18 @@ def find_two(samples: Sequence[SamplePatterns], known: Sequence[float] = ()) -> 
     if two.freedom < 0 or at_limit or not np.all(np.array(fit.errors) <= _LARGEST_ERROR * two.lifetimes):
         return _cannot_tell(problem, two, known)
     found = Finding(f"Two lifetimes were found: {fit}.", topic=_TOPIC)
-    return replace(fit, findings=(*_doubts(problem, two, known), found))
+    return replace(fit, findings=(*(_doubts(problem, two, known) or _roughness(fit)), found))
+
+
+def _roughness(fit: ComponentFit) -> list[Finding]:
+    error = max(np.divide(fit.errors, fit.lifetimes))
+    if error <= _ROUGH:
+        return []
+    cause = (
+        f"These gates and photons give one of the lifetimes only to {100 * error:.0f} %. The fractions and the "
+        "amplitude-weighted mean may be as far off."
+    )
+    return [Finding(cause, Cure("Type that lifetime if it is known.", asks=("components",)), topic=_TOPIC)]
 
 
 def _with_light(samples: Sequence[SamplePatterns]) -> list[SamplePatterns]:
