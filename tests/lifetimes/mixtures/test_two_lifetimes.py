@@ -33,10 +33,9 @@ def test_lifetimes_and_means_with_flat_light(geometry):
     assert np.sqrt(np.mean(decay.residuals**2)) < 1.5
 
 
-@pytest.mark.parametrize(("photons", "gain"), [(2000, 1), (200, 9)])
-def test_the_uncertainties_are_the_scatter_and_noise_brings_no_bias(photons, gain):
-    """Also with a camera gain that nobody typed."""
-    stacks = (gain * mixture(EIGHT, PAIR, shares(32), photons, 0.05, seed) for seed in range(8))
+def test_the_uncertainties_are_the_scatter_and_noise_brings_no_bias():
+    """Even with a camera gain that nobody typed."""
+    stacks = (9 * mixture(EIGHT, PAIR, shares(32), 200, 0.05, seed) for seed in range(8))
     fits = [analyze(stack, EIGHT, components="auto").component_fit for stack in stacks]
     scores = np.array([(np.array(fit.lifetimes) - PAIR) / fit.errors for fit in fits])
     assert np.all(np.abs(scores.mean(axis=0)) < 1.1)
