@@ -25,10 +25,19 @@ _LENIENT_ERRORS, _ORDINARY = 4.0, 0.35
 _PRICE_OF_PULSE = 25.0
 # Even a dark bin is taken to be as noisy as one with this share of the peak.
 _DARK_BIN = 1e-3
+# Below so many counts, a bin's noise is judged together with its neighbours'.
+_FEW_COUNTS = 100
+# The longest lifetime is looked for so many columns from the best single one, and to this share.
+_SEARCH_STEPS, _LENGTH_TOLERANCE, _FINE_STEPS = np.array([-8, 0, 1, 3, 7, 12, 18, 26, 36, 50, 80, 130]), 5e-4, 201
 # With fewer spare bins, what a fit leaves over is no measure of the noise.
 _FEWEST_SPARE = 8
 # A lifetime is in use from this share of the counts on, and columns this close belong to the same one.
 _IN_USE, _NEIGHBOURS = 0.01, 3
+
+
+def _parabola(t: np.ndarray | float) -> np.ndarray:
+    """The weights of three neighbours at -1, 0 and 1 that interpolate at `t`."""
+    return np.array([t * (t - 1) / 2, 1 - t * t, t * (t + 1) / 2])
 
 
 class Exponentials:
@@ -53,19 +62,19 @@ class GroupFit:
     def __init__(self, decay: Decay, exponentials: Exponentials, gain: float | None) -> None:
         self.decay, self._all = decay, exponentials
         counts = exponentials.binning @ decay.counts
-        self._weigh(counts, counts, with_pulse=False)
         # Weights from the counts themselves would favour those that came out low.
-        model = counts - self._solve(self._all.logs[-1])[1] / self._weights
-        self._weigh(counts, model, with_pulse=False)
-        self._unit = self._noise(gain, counts)
-        if counts.size >= _FEWEST_SPARE:
-            plain, unit = self._chi2(self._all.logs[-1]), self._unit
-            self._weigh(counts, model, with_pulse=True)
-            self._unit = self._noise(gain, counts)
-            if plain - self._chi2(self._all.logs[-1]) < _PRICE_OF_PULSE * self._unit:
-                self._weigh(counts, model, with_pulse=False)
-                self._unit = unit
-        self._longest = self._shortest_allowed()
+        expected = np.convolve(np.pad(counts, 1, "edge"), [0.25, 0.5, 0.25], "valid")
+        expected = np.where(counts < _FEW_COUNTS, np.minimum(expected, counts + _FEW_COUNTS), counts)
+        self._weigh(counts, expected, with_pulse=False)
+        best, self._unit = self._best_fit(gain, counts)
+        if counts.size >= _FEWEST_SPARE and (gain is None or best > gain * (counts.size + _PRICE_OF_PULSE / 2)):
+            self._weigh(counts, expected, with_pulse=True)
+            freed, unit = self._best_fit(gain, counts)
+            if best - freed > _PRICE_OF_PULSE * unit:
+                best, self._unit = freed, unit
+            else:
+                self._weigh(counts, expected, with_pulse=False)
+        self._longest = self._shortest_allowed(best)
         self.flat, self.flat_error, self._longest_error = self._constant()
 
     def lenient_chi2(self, flat: float) -> float:
@@ -99,8 +108,7 @@ class GroupFit:
         """The columns up to this logarithm of a lifetime, the last one interpolated on a parabola."""
         place = (longest - self._all.logs[0]) / np.log(_SPACING)
         node = int(np.clip(round(place), 1, shapes.shape[1] - 2))
-        t = place - node
-        last = shapes[:, node - 1 : node + 2] @ [t * (t - 1) / 2, 1 - t * t, t * (t + 1) / 2]
+        last = shapes[:, node - 1 : node + 2] @ _parabola(place - node)
         return np.column_stack([shapes[:, : int(np.ceil(place - 0.05))], last])
 
     def _solve(self, longest: float) -> tuple[np.ndarray, np.ndarray]:
@@ -112,22 +120,47 @@ class GroupFit:
     def _chi2(self, longest: float) -> float:
         return float(np.sum(self._solve(longest)[1] ** 2))
 
-    def _noise(self, gain: float | None, counts: np.ndarray) -> float:
-        """The chi² that one bin should have: as measured in the pixels, or more if the best fit leaves more."""
+    def _best_fit(self, gain: float | None, counts: np.ndarray) -> tuple[float, float]:
+        """Its chi², and the chi² that one bin should have: as measured in the pixels, or as the fit leaves it."""
         amplitudes, residuals = self._solve(self._all.logs[-1])
-        spare = counts.size - self._fitted - np.count_nonzero(amplitudes)
+        chi2, spare = float(residuals @ residuals), counts.size - self._fitted - np.count_nonzero(amplitudes)
         if gain is None:
             gain = 1.0 if spare < _FEWEST_SPARE and np.all(self.decay.counts % 1 == 0) else 0.0
-        return max(gain, float(residuals @ residuals) / max(spare, 1), _GRID_ERROR**2 * float(np.abs(counts).sum()))
+        return chi2, max(gain, chi2 / max(spare, 1), _GRID_ERROR**2 * float(np.abs(counts).sum()))
 
-    def _shortest_allowed(self) -> float:
+    def _single(self) -> tuple[float, float]:
+        """The logarithm of the one lifetime that fits best, and its chi²."""
+
+        def chi2(shapes: np.ndarray) -> np.ndarray:
+            overlap = np.maximum(self._decaying_counts @ shapes, 0)
+            return float(self._decaying_counts @ self._decaying_counts) - overlap**2 / np.maximum(
+                np.sum(shapes**2, axis=0), 1e-300
+            )
+
+        node = int(np.clip(chi2(self._decaying_shapes).argmin(), 1, self._all.logs.size - 2))
+        t = np.linspace(-1, 1, _FINE_STEPS)
+        fine = chi2(self._decaying_shapes[:, node - 1 : node + 2] @ _parabola(t))
+        return float(self._all.logs[node] + t[fine.argmin()] * np.log(_SPACING)), float(fine.min())
+
+    def _shortest_allowed(self, best: float) -> float:
+        """`best` is the chi² with all lifetimes allowed."""
+        single, chi2 = self._single()
+        if chi2 - best < _PRICE_OF_LENGTH * self._unit:
+            return single
+
         def cost(longest: float) -> float:
             return self._chi2(longest) / self._unit + _PRICE_OF_LENGTH * longest
 
-        coarse = np.linspace(self._all.logs[0], self._all.logs[-1], 12)
-        best = int(np.argmin([cost(longest) for longest in coarse]))
-        bounds = coarse[max(best - 2, 0)], coarse[min(best + 1, coarse.size - 1)]
-        return float(minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 2e-4}).x)
+        # No mixture's longest lifetime is much below the single one. Once nothing is left to gain, longer ones lose.
+        places, costs = single + np.log(_SPACING) * _SEARCH_STEPS, list[float]()
+        places = np.unique(np.clip(places, self._all.logs[0], self._all.logs[-1]))
+        for longest in places:
+            costs.append(cost(longest))
+            if min(costs) < best / self._unit + _PRICE_OF_LENGTH * longest:
+                break
+        at = int(np.argmin(costs))
+        bounds = places[max(at - 1, 0)], places[min(at + 1, places.size - 1)]
+        return float(minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": _LENGTH_TOLERANCE}).x)
 
     def _constant(self) -> tuple[float, float, float]:
         """The constant, its standard error, and that of the longest lifetime's logarithm."""

@@ -86,6 +86,12 @@ def _proven(gain: float) -> float:
     return part * part * (3 - 2 * part)
 
 
+def _bounded_fit(design: np.ndarray, found: np.ndarray, bounds: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    values = np.linalg.lstsq(design, found)[0]
+    inside = np.all((values >= bounds[0]) & (values <= bounds[1]))
+    return values if inside else lsq_linear(design, found, bounds, method="bvls").x
+
+
 class _Trend:
     """The groups' flat light against their pixels and counts."""
 
@@ -118,8 +124,10 @@ class _Trend:
         bounds = np.array(self._lowest)[:columns] * scale, np.array([np.inf, _LARGEST_SHARE])[:columns] * scale
         say = np.ones(found.size)
         for _ in range(4):
-            values = lsq_linear(design / scale * say[:, None], found * say, bounds, method="bvls").x / scale
-            say = 1 / np.sqrt(np.maximum(np.abs(design @ values - found) / _OUTLYING, 1))
+            values = _bounded_fit(design / scale * say[:, None], found * say, bounds) / scale
+            before, say = say, 1 / np.sqrt(np.maximum(np.abs(design @ values - found) / _OUTLYING, 1))
+            if np.allclose(say, before, rtol=0.05):
+                break
         return Level(*values.tolist())
 
     def moved(self, level: Level, errors: float) -> Level:

@@ -13,8 +13,8 @@ from ..model.sampling import Sampling
 from ..model.signal import gate_signal
 from ..pixels.filters import weighted_gaussian
 from ..pixels.phasors import Phasors
+from ..pixels.readout import Harmonics
 
-Harmonics = tuple[np.ndarray, ...]
 _REACH = 0.025  # of the period: the furthest that an edge is looked for
 _SHIFTS = 161
 _LIFETIMES = 64

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..pixels.blocks import gathered, interleaved
+from ..pixels.blocks import gathered
 from ..recording.source import Source
 from ..recording.stack import Index
 from .decays import Decay, binning_matrix, from_parts
@@ -41,6 +41,7 @@ _SHAPES_DIFFER = 10.0
 _GROUP_QUANTILES, _REACH, _NOISE_FREE_REACH = (0.08, 0.3, 0.5, 0.7, 0.92), 2.5, 0.02
 # A group that shares more of its pixels with earlier ones adds nothing.
 _OVERLAP = 0.3
+_PARTS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +92,18 @@ class Survey:
         return replace(self, starts=self.starts[gates], strata=strata)
 
     def _grouped(self, decays: np.ndarray) -> tuple[Decay, ...]:
-        groups = (decays if members is None else decays[members] for members in _like_shapes(decays))
-        summed = ((interleaved(group), len(group)) for group in groups)
-        return tuple(from_parts(self.starts, parts, None, pixels) for parts, pixels in summed if parts.sum() > 0)
+        if not len(decays):
+            return ()
+        groups = [
+            np.arange(len(decays)) if members is None else np.flatnonzero(members) for members in _like_shapes(decays)
+        ]
+        # One product sums every group in interleaved parts, whose scatter measures its noise.
+        choice = np.zeros((len(groups), _PARTS, len(decays)), decays.dtype)
+        for number, members in enumerate(groups):
+            choice[number, np.arange(members.size) % _PARTS, members] = 1
+        sums = (choice.reshape(-1, len(decays)) @ decays).astype(float).reshape(len(groups), _PARTS, -1)
+        summed = zip(sums, groups, strict=True)
+        return tuple(from_parts(self.starts, parts, None, members.size) for parts, members in summed if parts.sum() > 0)
 
 
 def survey(source: Source, index: Index, intensity: np.ndarray, starts: np.ndarray, gates: np.ndarray) -> Survey:
@@ -108,7 +118,7 @@ def survey(source: Source, index: Index, intensity: np.ndarray, starts: np.ndarr
         members = members[np.arange(members.size) // _RUN % int(np.ceil(members.size * gates.size / values)) == 0]
         counts, highest = gathered(plane, source.corrections, gates, *np.divmod(places[members], intensity.shape[1]))
         usable = (highest < ceiling) & np.isfinite(counts.sum(axis=0))
-        return (counts.T, members) if usable.all() else (counts.T[usable], members[usable])
+        return (counts.T, members) if usable.all() else (counts[:, usable].T, members[usable])
 
     top = _percentile(own[own > 0], _RANGE[1])
     gain = _gain(sampled(np.flatnonzero(own >= _BRIGHT * top), _GAIN_VALUES)[0])

@@ -17,9 +17,9 @@ from ..model.noise import Noise
 from ..pixels.corrections import working_type
 from ..pixels.filters import median
 from ..pixels.phasors import Phasors, turned
-from ..pixels.readout import Reading, Readout
+from ..pixels.readout import Harmonics, Reading, Readout
 from ..recording.stack import Index
-from .flat_removal import Harmonics, decaying_share, with_flat, without_flat
+from .flat_removal import Decaying, with_flat, without_flat
 from .smoothing import Smoothed, smoothed
 from .thresholds import otsu_threshold, significant_threshold
 
@@ -37,10 +37,8 @@ class Maps:
     reading: Reading
     unsmoothed: Phasors  # as recorded and thresholded, for sums over regions
     smoothed: Smoothed  # as recorded
-    signal: Harmonics  # smoothed, without flat light
-    share: np.ndarray | None  # of the smoothed decays that is not flat; None without flat light
+    decaying: Decaying
     light: FlatLight
-    detector_pixels: np.ndarray | int  # in each of these
     mapper: "Mapper"
 
     @property
@@ -51,6 +49,20 @@ class Maps:
     def harmonics(self) -> Harmonics:
         """Smoothed, as recorded."""
         return self.smoothed.harmonics
+
+    @property
+    def signal(self) -> Harmonics:
+        """Smoothed, without flat light."""
+        return self.decaying.signal
+
+    @property
+    def share(self) -> np.ndarray | None:
+        """Of the smoothed decays that is not flat; None without flat light."""
+        return self.decaying.share
+
+    @property
+    def detector_pixels(self) -> np.ndarray | int:
+        return self.decaying.detector_pixels
 
     @property
     def intensity(self) -> np.ndarray:
@@ -192,34 +204,35 @@ class Mapper:
         background_weight: np.ndarray | int = 1,
     ) -> Maps:
         """Flat light taken out, and lifetimes read."""
-        signal, counts, noise = smooth.harmonics, smooth.level, self.noise
-        share = self._share(smooth, unsmoothed, light.level, detector_pixels)
-        if share is not None:
-            signal, counts = without_flat(signal, share, self.locus.sampling), counts * share
-            level = light.level
-            if self.free_flat:
-                flat = np.maximum(smooth.level - counts, 0) / (detector_pixels * len(self.locus.sampling.gates))
-                level = Level(float(np.nanmean(np.append(flat, 0))))
-                mean = level.constant + self.source.subtracted.mean() or 1.0
-                background_weight = np.maximum(1 + (flat - level.constant) / mean, _LEAST_BACKGROUND)
-            noise = noise.with_flat_light(*level, len(self.locus.sampling.gates))
-        brightness = None if noise.proportional else counts / (detector_pixels * background_weight)
-        counts = counts if np.ndim(smooth.pixels) == 0 and smooth.pixels == 1 else counts * smooth.pixels
+        decaying, noise = self._decaying(smooth, unsmoothed, light.level, detector_pixels), self.noise
+        level, gates = light.level, len(self.locus.sampling.gates)
+        if decaying.own_share is not None:
+            flat = np.maximum(smooth.level * (1 - decaying.own_share), 0) / (detector_pixels * gates)
+            level = Level(float(np.nanmean(np.append(flat, 0))))
+            mean = level.constant + self.source.subtracted.mean() or 1.0
+            background_weight = np.maximum(1 + (flat - level.constant) / mean, _LEAST_BACKGROUND)
+        noise = noise.with_flat_light(*level, gates) if level else noise
         # Sums are read in the images' precision, which spares compiling the kernels twice.
         precision = np.result_type(working_type(self.source.stack.data.dtype), np.complex64)
-        reading = self.readout.under(noise)(
-            tuple(z.astype(precision, copy=False) for z in signal), counts, self.residual, brightness
-        )
-        return Maps(reading, unsmoothed, smooth, signal, share, light, detector_pixels, self)
 
-    def _share(self, smooth: Smoothed, own: Phasors, level: Level, pixels: np.ndarray | int) -> np.ndarray | None:
-        if self._free is not None:
-            return self._free_share(self._free, smooth.harmonics)
-        if not level:
-            return None
+        def phasors(part: slice) -> Harmonics:
+            return tuple(z.astype(precision, copy=False) for z in decaying.signal_in(part))
+
+        def counted() -> tuple[np.ndarray, np.ndarray | None]:
+            counts = smooth.level if decaying.share is None else smooth.level * decaying.share
+            return counts * smooth.pixels, None if noise.proportional else counts / (
+                detector_pixels * background_weight
+            )
+
+        reading = self.readout.under(noise).in_parts(phasors, smooth.level.shape, self.residual, counted)
+        return Maps(reading, unsmoothed, smooth, decaying, light, self)
+
+    def _decaying(self, smooth: Smoothed, own: Phasors, level: Level, pixels: np.ndarray | int) -> Decaying:
+        sampling, harmonics = self.locus.sampling, tuple(np.ascontiguousarray(z) for z in smooth.harmonics)
         with np.errstate(invalid="ignore", divide="ignore"):
-            norm_per_count = 1.0 if self.locus.sampling.even else own.norm / own.intensity
-        return decaying_share(level, smooth.level, pixels, norm_per_count, self.locus.sampling)
+            norm_per_count = 1.0 if sampling.even else own.norm / own.intensity
+        share = None if self._free is None else self._free_share(self._free, harmonics)
+        return Decaying(harmonics, np.ascontiguousarray(smooth.level), sampling, level, pixels, norm_per_count, share)
 
     def _free_share(self, free: FreeFlat, harmonics: Harmonics) -> np.ndarray:
         point, real = self.locus.sampling.flat_point, harmonics[0].dtype
@@ -246,7 +259,7 @@ class Mapper:
     def _per_pixel(self, correction: PixelCorrection, raw: Phasors, level: Level) -> Harmonics:
         """As the model's own gate would have recorded them. A pixel's gate moves its decay, not its flat light."""
         sampling = self.locus.sampling
-        share = self._share(Smoothed(raw.harmonics, raw.intensity, 1), raw, level, self.source.binning**2)
+        share = self._decaying(Smoothed(raw.harmonics, raw.intensity, 1), raw, level, self.source.binning**2).share
         share = None if share is None else np.nan_to_num(share, nan=1)
         decays = raw.harmonics if share is None else without_flat(raw.harmonics, share, sampling)
         corrected = correction.roughly(decays)

@@ -14,7 +14,9 @@ from ..model.estimator import Curve
 from ..model.noise import Noise
 from .work import in_parallel
 
+Harmonics = tuple[np.ndarray, ...]
 _CELLS = 96
+_PIXELS_PER_TASK = 65_536
 _LONGEST_STRIDE = 24.0
 _TILE = 512
 _FAST = {"contract", "arcp"}
@@ -69,31 +71,39 @@ class Readout:
         levels = math.log(totals[0]), math.log(totals[-1] / totals[0]) / max(1, totals.size - 1)
         return levels, self.curve.points, np.array(variances), np.array(forms)
 
-    def __call__(
-        self,
-        harmonics: tuple[np.ndarray, ...],
-        counts: np.ndarray,
-        factors: np.ndarray,
-        brightness: np.ndarray | None = None,
-    ) -> Reading:
-        """Read phasors that `factors` bring into the curve's frame, of pixels with these `counts`.
+    def __call__(self, harmonics: Harmonics, counts: np.ndarray, factors: np.ndarray) -> Reading:
+        """Read phasor images that `factors` bring into the curve's frame, of pixels with these `counts`."""
+        flat = [np.ascontiguousarray(z).reshape(-1) for z in harmonics]
+        return self.in_parts(
+            lambda part: tuple(z[part] for z in flat), np.shape(counts), factors, lambda: (counts, None)
+        )
 
-        `brightness` is what one detector pixel saw, where that differs: it sets how much background and
-        pile-up matter.
+    def in_parts(
+        self,
+        phasors: Callable[[slice], Harmonics],
+        shape: tuple[int, ...],
+        factors: np.ndarray,
+        light: Callable[[], tuple[np.ndarray, np.ndarray | None]],
+    ) -> Reading:
+        """The same for phasors that are worked out for one stretch of the flattened image at a time.
+
+        `light` is asked only for the spread. It gives the counts and, where that differs, what one detector pixel
+        saw: that sets how much background and pile-up matter.
         """
-        flat, turn = [np.ascontiguousarray(z).reshape(-1) for z in harmonics], np.asarray(factors, complex)
-        real, shape = flat[0].real.dtype, np.shape(counts)
+        size, turn = math.prod(shape), np.asarray(factors, complex)
 
         def over_pixels(compiled: Any, tables: tuple, *images: np.ndarray) -> None:
             def work(start: int, stop: int) -> None:
-                compiled(tuple(z[start:stop] for z in flat), turn, *tables, *(image[start:stop] for image in images))
+                compiled(phasors(slice(start, stop)), turn, *tables, *(image[start:stop] for image in images))
 
-            in_parallel(work, flat[0].size, 131_072, "Reading lifetimes")
+            in_parallel(work, size, _PIXELS_PER_TASK, "Reading lifetimes")
 
-        place, value = np.empty(flat[0].size, np.float32), np.empty(flat[0].size, np.float32)
+        place, value = np.empty(size, np.float32), np.empty(size, np.float32)
         over_pixels(_locate, (self._grid, self._starts, self._score, self.curve.values), place, value)
 
         def spread() -> tuple[np.ndarray, np.ndarray]:
+            counts, brightness = light()
+            real = phasors(slice(0, 1))[0].real.dtype
             photons = np.ascontiguousarray(counts, real).reshape(-1)
             level = photons if brightness is None else np.ascontiguousarray(brightness, real).reshape(-1)
             sd, misfit = np.empty_like(value), np.empty_like(value)
@@ -125,7 +135,7 @@ def _nearest_nodes(points: np.ndarray, metric: np.ndarray, grid: tuple) -> np.nd
     a, b, c = (a + spread) * scale, b * scale, (c + spread) * scale
     centres = (np.arange(_CELLS)[:, None] + 0.5) / grid[2]
     dg, ds = grid[0] + centres - g, grid[1] + centres - s
-    across, mixed, up = a * dg**2, 2 * b * dg, c * ds**2
+    across, mixed, up, ds = (part.astype(np.float32) for part in (a * dg**2, 2 * b * dg, c * ds**2, ds))
     return 3 * np.array([(across + mixed * ds[row] + up[row]).argmin(axis=1) for row in range(_CELLS)], np.int32)
 
 
