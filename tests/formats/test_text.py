@@ -124,9 +124,9 @@ def test_typed_nonsense(name, text):
 def test_a_finer_irf_is_on_the_instruments_clock(tmp_path, start):
     fine = replace(ICCD, first_gate=start, step=0.025)
     rows = zip(fine.gate_starts, counts(fine, 0.0, sigma=0.04), strict=True)
-    irf = saved(tmp_path, "Gate width: 230 ps\n" + "\n".join(f"{time:.3f}\t{value:.4f}" for time, value in rows))
+    irf = saved(tmp_path, "\n".join(f"{time:.3f}\t{value:.4f}" for time, value in rows))
     data = counts(replace(ICCD, first_gate=0.3), ramp(0.3, 3), sigma=0.04)
-    stack = Stack(data, "HYX", {"period": 12.5, "step": 0.04, "width": 0.23}, delay=0.3)
+    stack = Stack(data, "HYX", {"period": 12.5, "step": 0.04}, delay=0.3)
     assert worst(analyze(stack, irf=irf), ramp(0.3, 3)) < 1e-3
 
 

@@ -123,7 +123,7 @@ class GroupFit:
     def _best_fit(self, gain: float | None, counts: np.ndarray) -> tuple[float, float]:
         """Its chi², and the chi² that one bin should have: as measured in the pixels, or as the fit leaves it."""
         amplitudes, residuals = self._solve(self._all.logs[-1])
-        chi2, spare = float(residuals @ residuals), counts.size - self._fitted - np.count_nonzero(amplitudes)
+        chi2, spare = float(residuals @ residuals), counts.size - self._fitted - int(np.count_nonzero(amplitudes))
         if gain is None:
             gain = 1.0 if spare < _FEWEST_SPARE and np.all(self.decay.counts % 1 == 0) else 0.0
         return chi2, max(gain, chi2 / max(spare, 1), _GRID_ERROR**2 * float(np.abs(counts).sum()))
