@@ -20,12 +20,15 @@ def once(mapper: Mapper, stage: str, compute: Callable[[], T]) -> T:
 
 
 def reader_of(mapper: Mapper) -> Reader:
+    """How these maps read the specimen's summed decays."""
     return once(mapper, "reader", lambda: Reader.of(mapper.calibration, mapper.locus, mapper.evidence))
 
 
 def flat_findings(mapper: Mapper) -> list[Finding]:
+    """What was found of flat light in the typical plane and the references."""
     return once(mapper, "flat findings", lambda: flat_light_findings(reader_of(mapper)))
 
 
 def check_result(mapper: Mapper, evidence: Evidence) -> Check:
+    """The calibration held against the reference and the typical plane."""
     return once(mapper, "check", lambda: check_calibration(reader_of(mapper), mapper.noise, flat_findings(mapper)))

@@ -96,4 +96,5 @@ def pulse_shift(geometry: Geometry, offset: float | None) -> float:
 
 
 def same_pulse(geometry: Geometry, offset: float | None) -> bool:
+    """Whether the geometry's pulse comes at this offset, in ns, as nearly as matters."""
     return abs(pulse_shift(geometry, offset)) < min(_SAME_PULSE[0] * geometry.period, _SAME_PULSE[1] * geometry.step)

@@ -39,10 +39,12 @@ class Decay:
         return float(flat / (flat + self.counts.sum()))
 
     def only(self, gates: np.ndarray) -> "Decay":
+        """In these gates, by index or mask."""
         ignored = None if self.ignored is None else self.ignored[gates]
         return replace(self, starts=self.starts[gates], counts=self.counts[gates], ignored=ignored)
 
     def shifted(self, by: float) -> "Decay":
+        """With its gates so many ns later."""
         return replace(self, starts=self.starts + by)
 
     def without(self, flat: float) -> "Decay":

@@ -30,6 +30,7 @@ _DIM = 30
 
 
 def run_command(arguments: Namespace) -> None:
+    """Analyse one stack, or the samples of a saved analysis."""
     project = project_from(arguments, with_stacks=True)
     if not project.stacks:
         raise InputError("No stack was given.", "Name one, or a saved analysis that has one.", asks=("settings",))
@@ -69,6 +70,7 @@ def _row_text(row: dict[str, Any]) -> str:
 def write_results(
     results: Sequence[Result], folder: Path, overwrite: bool, figures: bool, findings: Sequence[Finding] = ()
 ) -> None:
+    """Export, and print the outcome. Findings go to standard error."""
     first, exported = results[0], export(results, folder, overwrite=overwrite, figures=figures)
     print(
         f"{first.stack.name}: {first.stack.gates} gates, {first.frequency:.5g} MHz, using "

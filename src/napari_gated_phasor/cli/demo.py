@@ -10,6 +10,7 @@ from .batch import demo_experiment
 
 
 def run_command(arguments: Namespace) -> None:
+    """Show a simulated sample, or write its results."""
     obstacle = "An experiment needs no window." if arguments.sample == "experiment" else window.obstacle()
     if arguments.output is None and obstacle is None:
         window.show(make_sample(arguments.sample)[0])

@@ -20,6 +20,7 @@ _MOST_PARTS_SHOWN = 16
 
 
 def run_command(arguments: Namespace) -> None:
+    """Print what a file holds."""
     stack = read_chosen(one_path(arguments.stack), Choices(**typed_choices(arguments)), small_in_memory=True)
     contents = list_contents(stack)
     if arguments.json:

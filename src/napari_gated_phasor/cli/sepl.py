@@ -19,6 +19,7 @@ from .arguments import typed_settings
 
 
 def run_command(arguments: Namespace) -> None:
+    """Print or save the loci of acquisitions."""
     lifetimes = np.array([parse_time(item) for item in split_list(arguments.lifetimes or "")])
     precision = parse_number(arguments.precision.removesuffix("%")) / 100
     if precision <= 0:

@@ -8,6 +8,7 @@ from .arguments import project_from
 
 
 def run_command(arguments: Namespace) -> None:
+    """Open a stack in napari."""
     project = project_from(arguments, with_stacks=True)
     if obstacle := window.obstacle():
         raise InputError(f"{obstacle} `gated-phasor analyze` needs no window.")

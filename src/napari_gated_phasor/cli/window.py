@@ -19,6 +19,7 @@ def obstacle() -> str | None:
 
 
 def show(project: Project) -> None:
+    """Open napari on this analysis, until the user closes it."""
     import napari
     from qtpy.QtWidgets import QApplication
 

@@ -7,10 +7,12 @@ from ..findings import Finding
 
 
 def flag(setting: str) -> str:
+    """The flag that sets this keyword."""
     return "--" + setting.replace("_", "-")
 
 
 def worded(finding: Finding) -> str:
+    """The finding, followed by the flags that cure it, ready to paste."""
     cure = finding.cure
     flags = " ".join(_with_value(name, value) for name, value in cure.changes.items())
     named = ", ".join(part for part in (flags, *map(flag, cure.asks)) if part)

@@ -16,6 +16,7 @@ from .versioned import Document, array_from, array_to, document, interpreting, r
 
 
 def save_calibration(path: Path, calibration: Calibration, overwrite: bool = False) -> None:
+    """As a JSON file of its own."""
     write_document(path, document("calibration", calibration=calibration_to(calibration)), overwrite)
 
 
@@ -27,6 +28,7 @@ def load_calibration(path: Path) -> Calibration:
 
 
 def calibration_to(calibration: Calibration) -> Document:
+    """Plain data for JSON, with times in ns."""
     pixels = calibration.pixels
     return {
         "method": calibration.method,
@@ -50,6 +52,7 @@ def calibration_to(calibration: Calibration) -> Document:
 
 
 def calibration_from(content: Document) -> Calibration:
+    """The reverse, from any version: version 1 has notes for findings, and no flat light."""
     if content["method"] not in METHODS or set(content["errors"]) - set(WORDS):
         raise ValueError("an unknown method or parameter")
     if pixels := content["pixels"]:

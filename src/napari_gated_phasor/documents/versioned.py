@@ -28,20 +28,25 @@ Document = dict[str, Any]
 
 
 def document(kind: str, **content: Any) -> Document:
+    """This content under our format's name and the present version."""
     return {"format": _PREFIX + kind, "version": VERSION, "software": __version__, **content}
 
 
 def write_document(path: Path, content: Document, overwrite: bool) -> None:
+    """As UTF-8 JSON, whole or not at all."""
     with staged_file(path, overwrite) as temporary:
         temporary.write_text(json.dumps(content, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
 def is_ours(path: Path) -> bool:
+    """Whether a JSON file names one of our formats, without parsing it."""
     with path.open("rb") as file:
         return _PREFIX.encode() in file.read(1_000_000).replace(b"\0", b"")
 
 
 def read_document(path: Path, *kinds: str) -> Document:
+    """A document of one of these kinds, with its settings migrated to the present version."""
+
     def unique(pairs: list[tuple[str, Any]]) -> Document:
         names = [name for name, _ in pairs]
         if len(set(names)) < len(names):
@@ -66,6 +71,7 @@ def read_document(path: Path, *kinds: str) -> Document:
 
 
 def is_version_1(content: Document) -> bool:
+    """Whether release 0.1 wrote it."""
     return str(content.get("version")) == "1"
 
 
@@ -124,6 +130,7 @@ def settings_to(settings: Settings) -> Document:
 
 
 def array_to(array: np.ndarray | None) -> Document | None:
+    """An array of any shape, compressed into text."""
     if array is None:
         return None
     packed = base64.b64encode(zlib.compress(np.ascontiguousarray(array).tobytes(), 1)).decode()
@@ -131,6 +138,7 @@ def array_to(array: np.ndarray | None) -> Document | None:
 
 
 def array_from(content: Document) -> np.ndarray:
+    """The reverse of `array_to`, within the limits on size."""
     dtype, size = np.dtype(content["dtype"]), math.prod(map(int, content["shape"]))
     require_within("An embedded image", "values", size, MAX_LOADED_VALUES)
     if dtype.kind not in "buifc" or size <= 0:

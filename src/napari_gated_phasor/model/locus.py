@@ -88,6 +88,7 @@ class Locus:
         return self.sampling.phasors(self.fractions(lifetimes))
 
     def at(self, lifetimes: ArrayLike) -> np.ndarray:
+        """The plotted, complex phasors of lifetimes in ns, in their shape."""
         return self.uncalibrated(lifetimes)[..., 0] * self.factor
 
     def span(self, points: int = 300) -> np.ndarray:

@@ -22,6 +22,7 @@ class Cancelled(Exception):
 
 @contextmanager
 def reporting_to(listener: Listener) -> Iterator[None]:
+    """Within this, `report` calls the listener, on this thread only."""
     token = _listener.set(listener)
     try:
         yield
@@ -30,6 +31,7 @@ def reporting_to(listener: Listener) -> Iterator[None]:
 
 
 def report(stage: str, fraction: float = 0.0) -> None:
+    """Tell the listener, if any, what is being done and how far it is, from 0 to 1. It may raise `Cancelled`."""
     if listener := _listener.get():
         listener(stage, fraction)
 

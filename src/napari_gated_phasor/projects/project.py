@@ -50,6 +50,7 @@ class Project:
     choices: Choices = field(default_factory=Choices)  # how other stacks are to be read: as its own was
 
     def inputs(self, stack: Stack) -> Inputs:
+        """For this stack, with the saved timing wherever its file states none."""
         return self.companions.of(with_fallback_timing(stack, self.timing, "saved settings"))
 
 
@@ -109,10 +110,12 @@ def project_document(results: Sequence[Result], folder: Path) -> Document:
 
 
 def save_project(path: Path, results: Sequence[Result], overwrite: bool = False) -> None:
+    """The analysis of these samples as one JSON file."""
     write_document(path, project_document(results, absolute(path).parent), overwrite)
 
 
 def load_project(path: Path, *, with_stacks: bool = True) -> Project:
+    """A saved analysis of any version, with its references read, and its stacks unless they are not wanted."""
     content, folder = read_document(path, "analysis"), absolute(path).parent
 
     def there(entry: Document) -> Path:

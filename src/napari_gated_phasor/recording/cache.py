@@ -13,6 +13,7 @@ class Cache:
         self._stages: dict[Any, tuple[Any, Any]] = {}
 
     def get(self, stage: Any, key: Any, compute: Callable[[], T]) -> T:
+        """The stage's last value if it was made under an equal key, and else a new one."""
         entry = self._stages.get(stage)
         if entry is None or entry[0] != key:
             entry = self._stages[stage] = key, compute()

@@ -99,4 +99,5 @@ def largest_effect(read: np.ndarray, right: np.ndarray) -> Effect | None:
 
 
 def size(effect: Effect | None) -> float:
+    """The relative error, whatever its sign."""
     return 0.0 if effect is None else abs(effect.error)

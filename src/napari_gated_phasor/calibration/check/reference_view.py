@@ -23,6 +23,7 @@ class ReferenceView(NamedTuple):
 
 
 def reference_view(calibration: Calibration, locus: Locus, noise: Noise, evidence: Evidence) -> ReferenceView:
+    """All of it in the plot's orientation; empty without a reference."""
     reference, geometry = calibration.reference, calibration.geometry
     if reference is None:
         return ReferenceView(locus)

@@ -86,6 +86,7 @@ def is_whole(page: Any) -> bool:
 
 
 def is_imagej_signed(tiff: tifffile.TiffFile) -> bool:
+    """Whether ImageJ has stored signed 16-bit values, 32,768 too high."""
     stated = tiff.imagej_metadata or {}
     return tiff.pages.first.dtype == np.uint16 and all(
         stated.get(key) == value for key, value in _IMAGEJ_SIGNED.items()
@@ -98,10 +99,12 @@ def signed(counts: Any) -> Any:
 
 
 def colour_error(path: Path) -> InputError:
+    """The refusal of an RGB image."""
     return InputError(f"{path.name} is a colour (RGB) image, not counts.", "Export the raw grey gate images.")
 
 
 def size_error(path: Path, which: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> InputError:
+    """The refusal of a stack in which the image `which` has another shape than the first."""
     return InputError(
         f"The images of {path.name} differ in size: {which} is {shape}, the first is {expected}.",
         "Remove what does not belong to the stack.",
