@@ -1,6 +1,6 @@
 import numpy as np
 import tifffile
-from driving import LEFT, choose, docked, enter, main_window, message, open_from_menu, pause, settle, tick
+from driving import LEFT, choose, docked, enter, main_window, message, open_from_menu, pause, press, settle, tick
 from instruments import BANDS, SPAD, counts
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtTest import QTest

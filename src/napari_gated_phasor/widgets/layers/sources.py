@@ -96,10 +96,11 @@ class Sources:
 
     def forget(self, layer: Any) -> None:
         """A deleted mask or region must not go on acting unseen. Stacks stay in use, under their names."""
+        name = layer.name
         for role in ("mask", *REGIONS):
-            if layer is not None and self.session.inputs.get(role) is layer:
+            if self.session.inputs.get(role) is layer:
                 self.use_layer(role, None)
-                self.state.messages.tell(f"{layer.name} was deleted, so there is no {role.replace('_', ' ')} any more.")
+                self.state.messages.tell(f"{name} was deleted, so there is no {role.replace('_', ' ')} any more.")
 
     # Choosing inputs
 
