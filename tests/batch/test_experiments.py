@@ -123,7 +123,7 @@ def test_all_pictures_share_one_scale(cli):
 
     def blueness(name):
         with Image.open(f"out/{name}/lifetime.png") as image:
-            _, green, blue, _ = image.getpixel((image.width // 4, image.height // 2))
+            _, green, blue = image.getpixel((image.width // 4, image.height // 2))
         return blue / green
 
     assert cli(f"batch in -o out {TIMING} --figures").status == 0

@@ -29,7 +29,7 @@ def save_designs(path: Path, designs: Sequence[Design], overwrite: bool = False)
             write_table(temporary, COLUMNS, design_rows(designs))
             return
         from .figures.design import design_figure
-        from .figures.sheet import drawing, save
+        from .figures.sheet import drawing
 
-        with drawing():
+        with drawing() as save:
             save(design_figure(designs), temporary, dpi=200)

@@ -172,23 +172,24 @@ def _draw(folder: Path, experiment: Experiment, clouds_name: str) -> tuple[list[
     from .figures.conditions import comparison_figure
     from .figures.images import gallery_figure
     from .figures.phasor import clouds_figure
-    from .figures.sheet import drawing, save
+    from .figures.sheet import drawing
 
-    plots, gallery = [], []
-    with drawing():
+    plots, gallery = list[tuple[str, str]](), folder / "conditions-images.png"
+    with drawing() as save:
         for number, comparison in enumerate(experiment.comparisons[:_MOST_PLOTS]):
             name = f"conditions-{number + 1}" if number else "conditions"
             save(comparison_figure(comparison), *(folder / f"{name}.{kind}" for kind in _VECTOR_AND_PNG))
-            plots.append(page.image(folder / f"{name}.png", comparison.title))
+            plots.append((name, comparison.title))
         if experiment.clouds:
             save(clouds_figure(experiment.clouds), *(folder / f"{clouds_name}.{kind}" for kind in _VECTOR_AND_PNG))
-            plots.insert(1, page.image(folder / f"{clouds_name}.png", "Phasor clouds"))
+            plots.insert(1, (clouds_name, "Phasor clouds"))
             first = next(iter(experiment.portrayed.values()))[0][1]
             rows = [
                 (condition, [portrait.picture(exported, first) for exported, portrait in some[:_GALLERY_COLUMNS]])
                 for condition, some in list(experiment.portrayed.items())[:_GALLERY_ROWS]
             ]
-            path = folder / "conditions-images.png"
-            save(gallery_figure(rows, experiment.lifetime_range), path, dpi=_GALLERY_DPI)
-            gallery = [page.heading("The first fields"), page.images([page.image(path, "Lifetime images")], "wide")]
-    return plots, gallery
+            save(gallery_figure(rows, experiment.lifetime_range), gallery, dpi=_GALLERY_DPI)
+    images = [page.image(folder / f"{name}.png", description) for name, description in plots]
+    if not experiment.clouds:
+        return images, []
+    return images, [page.heading("The first fields"), page.images([page.image(gallery, "Lifetime images")], "wide")]

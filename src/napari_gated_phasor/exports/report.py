@@ -73,10 +73,10 @@ def _headline(result: Result, rows: Sequence[Row]) -> str:
 
 def _draw(folder: Path, result: Result, points: scene.Cloud, limits: tuple[float, float] | None) -> None:
     from .figures import decays, images, phasor
-    from .figures.sheet import drawing, save
+    from .figures.sheet import drawing
 
     picture, fit = Picture.of(result), result.component_fit
-    with drawing():
+    with drawing() as save:
         save(phasor.phasor_figure(result, points), *(folder / f"phasor.{kind}" for kind in ("png", "svg", "pdf")))
         save(decays.check_figure(result), folder / "calibration-check.png", dpi=_SCREEN_DPI)
         if limits:
@@ -91,9 +91,9 @@ def _draw(folder: Path, result: Result, points: scene.Cloud, limits: tuple[float
 def put_lifetime_image(folder: Path, report: str, picture: Picture, limits: tuple[float, float]) -> None:
     """Write lifetime.png, and the given report with that in place of its own."""
     from .figures.images import lifetime_figure
-    from .figures.sheet import drawing, save
+    from .figures.sheet import drawing
 
-    with drawing():
+    with drawing() as save:
         save(lifetime_figure(picture, limits), folder / "lifetime.png")
     tag = page.image(folder / "lifetime.png", _LIFETIME_IMAGE)
     (folder / "report.html").write_text(re.sub(f'<img alt="{_LIFETIME_IMAGE}"[^>]*>', tag, report), encoding="utf-8")

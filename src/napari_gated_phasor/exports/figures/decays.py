@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...analysis import scene
 from ...analysis.result import Result
 from ...lifetimes.mixtures.two_lifetimes import FittedDecay
 from ..portrait import Sepl
-from .phasor import draw_sepl, frame, line
+from .phasor import draw_sepl, frame, line, roomy_bounds
 from .sheet import BLUE, ORANGE, panel
 
 _MOST_DOTS = 3000
@@ -26,7 +25,7 @@ def check_figure(result: Result) -> Figure:
     below.set_ylabel("residual\n(% of peak)")
     if turn is not None and check.expected is not None:
         sepl, axes = Sepl.of(result), panel(figure, 0.55, 0.45, 2.7, 2.3)
-        frame(axes, scene.plot_bounds([sepl.curve]))
+        frame(axes, roomy_bounds([sepl.curve]))
         dots = line(axes, turn * check.cloud[:: 1 + check.cloud.size // _MOST_DOTS], ".", ms=1, color=BLUE)
         ring = line(axes, turn * np.append(check.ellipse, check.ellipse[:1]), color=ORANGE)
         line(axes, np.array([turn * check.expected]), "+", color=ORANGE)

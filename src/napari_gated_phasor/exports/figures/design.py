@@ -11,7 +11,7 @@ from ...analysis.design import Design, gate_traces, sliding_signal, typical_life
 from ...model.locus import Locus
 from ...recording.shapes import PALETTE
 from ..portrait import Sepl
-from .phasor import draw_sepl, frame, line
+from .phasor import draw_sepl, frame, line, roomy_bounds
 from .sheet import BLUE, ORANGE
 
 
@@ -20,7 +20,7 @@ def design_figure(designs: Sequence[Design]) -> Figure:
     figure = Figure(figsize=(7.2, 5.2), layout="constrained")
     (plot, gates), (photons, error) = figure.subplots(2, 2)
     sepls = [Sepl.along(design.locus) for design in designs]
-    entries = [frame(plot, scene.plot_bounds([sepl.curve for sepl in sepls]))]
+    entries = [frame(plot, roomy_bounds([sepl.curve for sepl in sepls]))]
     for number, (design, sepl) in enumerate(zip(designs, sepls, strict=True)):
         color = PALETTE[number % len(PALETTE)] if len(designs) > 1 else BLUE
         curve = draw_sepl(plot, sepl, color) if design is designs[-1] else line(plot, sepl.curve, color=color)

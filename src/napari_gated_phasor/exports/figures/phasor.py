@@ -43,6 +43,12 @@ def frame(axes: Any, bounds: Bounds) -> tuple[Any, str]:
     return semicircle, "universal semicircle"
 
 
+def roomy_bounds(curves: Sequence[np.ndarray]) -> Bounds:
+    """For a small panel, in which the labels take more of the plot."""
+    left, right, bottom, top = scene.plot_bounds(curves)
+    return left - 0.13, right + 0.08, bottom - 0.1, top + 0.06
+
+
 def draw_sepl(axes: Any, sepl: Sepl, color: str = "k", occupied: np.ndarray | None = None) -> Any:
     """The curve with its lifetimes, whose labels keep off the bins that are `occupied` (s, g)."""
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()

@@ -5,13 +5,18 @@ Panels are placed by hand. matplotlib's layout engines draw every figure twice, 
 
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
 from ..earlier import SIGNATURE
 
@@ -30,11 +35,30 @@ _LETTER_WIDTH = 0.06  # inches, at the legend's size
 
 
 @contextmanager
-def drawing() -> Iterator[None]:
-    """Make and save figures inside this."""
-    with _ONE_AT_A_TIME, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+def drawing() -> Iterator[Callable[..., None]]:
+    """Make figures inside this. It gives `save(figure, *paths, dpi=300)`, whose files are complete once it is left."""
+    packing: list[Future[None]] = []
+
+    def save(figure: Figure, *paths: Path, dpi: int = PRINT_DPI) -> None:
+        for path in paths:
+            if path.suffix.lower() == ".png":
+                figure.set_dpi(dpi)
+                (canvas := FigureCanvasAgg(figure)).draw()
+                image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+                packing.append(packer.submit(_write_png, image, path, dpi))  # while the next figure is drawn
+            else:
+                figure.savefig(path, dpi=dpi, metadata={"Creator": SIGNATURE})
+
+    with _ONE_AT_A_TIME, matplotlib.rc_context(_STYLE), warnings.catch_warnings(), ThreadPoolExecutor(1) as packer:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-        yield
+        yield save
+    for future in packing:
+        future.result()
+
+
+def _write_png(image: Image.Image, path: Path, dpi: int) -> None:
+    (notes := PngInfo()).add_text("Software", SIGNATURE)
+    image.save(path, "PNG", dpi=(dpi, dpi), pnginfo=notes, compress_level=3)
 
 
 def panel(figure: Figure, left: float, bottom: float, width: float, height: float) -> Any:
@@ -67,12 +91,3 @@ def legend_below(figure: Figure, entries: Sequence[tuple[Any, str]]) -> None:
         handletextpad=0.3,
         columnspacing=1.2,
     )
-
-
-def save(figure: Figure, *paths: Path, dpi: int = PRINT_DPI) -> None:
-    """As PNG, SVG or PDF, by each path's ending."""
-    for path in paths:
-        if path.suffix.lower() == ".png":
-            figure.savefig(path, dpi=dpi, metadata={"Software": SIGNATURE}, pil_kwargs={"compress_level": 1})
-        else:
-            figure.savefig(path, dpi=dpi, metadata={"Creator": SIGNATURE})
