@@ -107,7 +107,7 @@ def _noise_table(locus: Locus, exposure: tuple[float, ...] | None) -> _NoiseTabl
     variance = np.einsum("li,flij,lj->fl", way, covariance, way)
     spread = np.trace(covariance, axis1=-2, axis2=-1) / 2
     # Two gates scatter along a line only, so there is nothing to measure across it.
-    across = normal / np.sqrt(np.where(variance > 1e-3 * spread, variance, np.nan))
+    across = normal * np.where(variance > 1e-3 * spread, variance, np.nan) ** -0.5
     centres = (np.arange(_CELLS) + 0.5) * 2 / _CELLS - 1
     cells = np.stack(np.meshgrid(centres, centres, indexing="ij"), axis=-1).reshape(-1, 2)
     nearest = KDTree(np.column_stack([points.real.ravel(), points.imag.ravel()])).query(cells)[1]

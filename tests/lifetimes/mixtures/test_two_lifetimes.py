@@ -91,6 +91,12 @@ def test_four_gates_give_rough_lifetimes_and_say_so():
     assert says(result, "only to") == (result.component_fit.errors[0] > 0.1 * result.component_lifetimes[0])
 
 
+def test_self_calibration_on_few_gates_is_mended_and_warned_of():
+    result = analyze(mixture(EIGHT, PAIR, shares(), seed=0), replace(EIGHT, offset=None), components="auto")
+    assert_allclose(result.component_lifetimes, PAIR, rtol=0.05)
+    assert says(result, "Calibrate with an IRF or a dye")
+
+
 def test_from_a_mask_or_a_selection():
     stack = np.concatenate([mixture(EIGHT, PAIR, shares(32), seed=0), counts(EIGHT, np.full((32, 32), 9), seed=0)], 1)
     mask = np.repeat([1, 0], 1024).reshape(64, 32)

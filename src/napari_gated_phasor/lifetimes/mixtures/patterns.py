@@ -50,6 +50,7 @@ class SamplePatterns:
     excess: float  # how much more variance the pixels show than `noise` says; at least 1
     allows_flat: bool
     pulse_error: float  # ns: how well the calibration knows when the pulse comes
+    self_calibrated: bool  # the pulse was placed by these very pixels
     delay: float = 0.0  # ns: how much later than calibrated `locus` has it
 
     def delayed(self, delay: float) -> "SamplePatterns":
@@ -91,6 +92,7 @@ def gather_patterns(name: str, planes: Iterable[tuple[PixelDecays, np.ndarray | 
         excess,
         allows_flat=mapper.settings.flat_light != "none",
         pulse_error=mapper.calibration.errors.get("offset", 0.0),
+        self_calibrated=mapper.calibration.method == "self-calibrated",
     )
 
 

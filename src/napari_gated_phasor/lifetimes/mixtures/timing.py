@@ -1,6 +1,7 @@
 """The pulse's place in a fit of lifetimes. A drift that hardly moves one lifetime can ruin the shorter of two."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,6 +20,10 @@ _ANY_MIXTURE = 24
 # With fewer gates, such a mixture explains a misplaced pulse too.
 _FEWEST_GATES = 12
 _REFINEMENTS = 3
+# Self-calibration sees the pulse's edge in many gates. With fewer it may be further off, and the fit of two lifetimes
+# can do better if there is a gate for each of its numbers.
+_FEWEST_FOR_TWO, _MANY_GATES, _FURTHEST_SELF_CALIBRATED = 6, 32, 0.08
+_TYPICAL_PAIR = (0.03, 0.2)  # in periods
 
 
 class Timing(NamedTuple):
@@ -42,27 +47,52 @@ def timing(problem: Problem, solution: Solution) -> Timing:
     return Timing(float(delay), math.sqrt(rest / information), -absorbed)
 
 
+def loosely_timed(sample: SamplePatterns) -> bool:
+    """Whether a few gates of the specimen itself were all there was to calibrate by."""
+    return sample.self_calibrated and sample.counts.size < _MANY_GATES
+
+
 def aligned(sample: SamplePatterns) -> SamplePatterns:
-    """With the pulse moved, if no mixture at all fits the summed decay with the pulse where the calibration has it."""
-    if sample.counts.size < _FEWEST_GATES or sample.counts.sum() <= 0:
+    """With the pulse moved, if the decays clearly do not fit where the calibration has it."""
+    if sample.counts.sum() <= 0:
         return sample
-    reach, summed = _FURTHEST * sample.locus.geometry.period, replace(sample, variations=())
-    lifetimes = np.geomspace(*Problem([summed]).limits, _ANY_MIXTURE)
-
-    def chi_square(delay: float) -> float:
-        return Problem([summed.delayed(delay)]).solve(lifetimes).chi_square
-
-    unmoved, gates = chi_square(0.0), sample.counts.size
-    if unmoved < SIGNIFICANT:
+    gates, period = sample.counts.size, sample.locus.geometry.period
+    delay = _drift(sample, _FURTHEST * period) if gates >= _FEWEST_GATES else None
+    if delay is None and loosely_timed(sample) and gates >= _FEWEST_FOR_TWO:
+        delay = _better_for_two(sample, _FURTHEST_SELF_CALIBRATED * period)
+    if delay is None:
         return sample
-    best = minimize_scalar(chi_square, bounds=(-reach, reach), method="bounded", options={"xatol": reach / 100})
-    if unmoved - best.fun < SIGNIFICANT * max(1.0, best.fun / (gates / 2)) or abs(best.x) > 0.98 * reach:
-        return sample
-    # That mixture could also trade a little delay for a very short lifetime, so two lifetimes have the last word.
-    delay, start = float(best.x), np.zeros(0)
+    # Any mixture could trade a little delay for a very short lifetime, so two lifetimes have the last word.
+    start, step = np.zeros(0), _FURTHEST * period / _REFINEMENTS
     for _ in range(_REFINEMENTS):
         problem = Problem([sample.delayed(delay)])
         two = problem.best(2, start=start)
         found, start = timing(problem, two), two.lifetimes
-        delay = float(np.clip(delay + found.delay, -reach, reach))
-    return replace(sample.delayed(delay), pulse_error=min(found.error, reach))
+        delay += float(np.clip(found.delay, -step, step))
+    return replace(sample.delayed(delay), pulse_error=min(found.error, _FURTHEST_SELF_CALIBRATED * period))
+
+
+def _drift(sample: SamplePatterns, reach: float) -> float | None:
+    """The delay in ns, if no mixture at all fits the summed decay without one."""
+    summed = replace(sample, variations=())
+    lifetimes = np.geomspace(*Problem([summed]).limits, _ANY_MIXTURE)
+    freedom = sample.counts.size / 2  # amounts that cannot be negative use up few degrees of freedom
+    return _clearly_better(lambda delay: Problem([summed.delayed(delay)]).solve(lifetimes).chi_square, reach, freedom)
+
+
+def _better_for_two(sample: SamplePatterns, reach: float) -> float | None:
+    """With few gates, self-calibration takes a mixture for one lifetime, and so misplaces the pulse."""
+    freedom = Problem([sample]).solve([1.0, 2.0]).freedom - 1
+    start = sample.locus.geometry.period * np.array(_TYPICAL_PAIR)
+    return _clearly_better(
+        lambda delay: Problem([sample.delayed(delay)]).best(2, start=start).chi_square, reach, freedom
+    )
+
+
+def _clearly_better(chi_square: Callable[[float], float], reach: float, freedom: float) -> float | None:
+    """The delay within ± `reach` that has the least χ², if that is significantly less than without one."""
+    if (unmoved := chi_square(0.0)) < SIGNIFICANT:
+        return None
+    best = minimize_scalar(chi_square, bounds=(-reach, reach), method="bounded", options={"xatol": reach / 100})
+    significant = unmoved - best.fun > SIGNIFICANT * max(1.0, best.fun / max(freedom, 1))
+    return float(best.x) if significant and abs(best.x) < 0.98 * reach else None

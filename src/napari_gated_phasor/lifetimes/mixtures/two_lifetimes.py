@@ -10,7 +10,7 @@ import numpy as np
 from ...findings import Cure, Effect, Finding
 from .fitting import SIGNIFICANT, Problem, Solution
 from .patterns import SamplePatterns
-from .timing import timing
+from .timing import loosely_timed, timing
 
 # Millions of photons make any flaw of the IRF significant, so a lifetime must also hold this share of them...
 _LEAST_SHARE = 0.02
@@ -99,6 +99,19 @@ def fit_typed(samples: Sequence[SamplePatterns], lifetimes: Sequence[float]) -> 
 
 def find_two(samples: Sequence[SamplePatterns], known: Sequence[float] = ()) -> ComponentFit:
     """Two lifetimes that all samples share. One of them may be `known`, in ns."""
+    fit = _two_lifetimes(samples, known)
+    if not any(map(loosely_timed, samples)):
+        return fit
+    warning = Finding(
+        "The pulse and the gate were fitted to the same few gates as the lifetimes, and can stand in for a short "
+        "lifetime. That and both means may be off by tens of percent, far beyond their stated errors.",
+        Cure("Calibrate with an IRF or a dye."),
+        topic=_TOPIC,
+    )
+    return replace(fit, findings=(warning, *fit.findings))
+
+
+def _two_lifetimes(samples: Sequence[SamplePatterns], known: Sequence[float]) -> ComponentFit:
     if not (lit := _with_light(samples)):
         cause = Finding("No pixel is left in which to find two lifetimes.", Cure("Lower the threshold."), topic=_TOPIC)
         return ComponentFit((math.nan,) * 2, (), (math.nan,) * 2, (), (cause,))
@@ -106,7 +119,8 @@ def find_two(samples: Sequence[SamplePatterns], known: Sequence[float] = ()) -> 
     problem = _reweighted(lit, rough)
     one, two = problem.best(1), problem.best(2 - len(known), known, rough.lifetimes[rough.free])
     if not _needed(problem, one, two):
-        return _one_is_enough(problem, one) if _would_show(problem, one) else _cannot_tell(problem, one, known)
+        enough = _would_show(problem, one) and not _misfit(problem, one)
+        return _one_is_enough(problem, one) if enough else _cannot_tell(problem, one, known)
     modes = _error_modes(problem, two)
     fit = _described(problem, two, modes)
     at_limit = np.isclose(two.lifetimes[two.free, None], problem.limits, rtol=0.01).any()
@@ -184,7 +198,7 @@ def _one_is_enough(problem: Problem, one: Solution) -> ComponentFit:
         topic=_TOPIC,
     )
     modes = tuple(np.repeat(mode, 2) for mode in fit.error_modes)
-    return ComponentFit(fit.lifetimes * 2, modes, (math.nan,) * 2, fit.decays, (*_misfit(problem, one), finding))
+    return ComponentFit(fit.lifetimes * 2, modes, (math.nan,) * 2, fit.decays, (finding,))
 
 
 def _cannot_tell(problem: Problem, solution: Solution, known: Sequence[float]) -> ComponentFit:
