@@ -35,6 +35,7 @@ class Timing(NamedTuple):
 
 
 def timing(problem: Problem, solution: Solution) -> Timing:
+    """For one delay of all samples, with the free lifetimes following it."""
     step = _SMALL_DELAY * min(sample.locus.geometry.period for sample in problem.samples)
     delayed = Problem([sample.delayed(step) for sample in problem.samples], problem.expected)
     per_delay = (delayed.solve(solution.lifetimes).residuals - solution.residuals) / step
