@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md and docs/dim-images.md. Name parts to run only those."""
+"""Print the tables of docs/performance.md, docs/mixtures.md and docs/dim-images.md. Name parts to run only those."""
 
 import importlib
 import os
@@ -10,6 +10,7 @@ PARTS = (
     "accuracy",
     "measured",
     "checking",
+    "mixtures",
     "denoising",
     "speed",
     "corrected",

@@ -31,8 +31,9 @@ def beside_the_samples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def test_python_examples(beside_the_samples):
-    exec(blocks("python.md", "python"), {})  # they carry their own assertions
+@pytest.mark.parametrize("name", ["python.md", "mixtures.md"])
+def test_python_examples(beside_the_samples, name):
+    exec(blocks(name, "python"), {})  # those of python.md carry their own assertions
 
 
 def test_command_line_examples(beside_the_samples):

@@ -38,7 +38,7 @@ class Curve:
 
     def read(self, phasors: np.ndarray) -> np.ndarray:
         """The parameter (n,) of a few uncalibrated phasors (n, frequencies), or NaN. Images go through `Readout`."""
-        points = components(np.nan_to_num(phasors))
+        points = components(np.where(np.isfinite(phasors), phasors, 0))
         nodes, precision = self.points[::_SEARCH_STRIDE], self.precision[::_SEARCH_STRIDE]
         pulled = np.einsum("kij,kj->ki", precision, nodes)
         squares = (points[:, :, None] * points[:, None]).reshape(len(points), -1) @ precision.reshape(len(nodes), -1).T

@@ -33,7 +33,7 @@ class FreeFlat:
         `read` gives lifetimes like the curve's own method, for callers that have a quicker one.
         """
         reach = phasors - self._origin
-        vectors = components(np.nan_to_num(reach))
+        vectors = components(np.where(np.isfinite(reach), reach, 0))
         guess = np.concatenate([self._first_guess(vectors[at : at + _BLOCK]) for at in range(0, len(reach), _BLOCK)])
         with np.errstate(invalid="ignore", divide="ignore"):
             lifetimes = (read or self.curve.read)(self._origin + reach / guess[:, None])
