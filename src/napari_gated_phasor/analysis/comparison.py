@@ -116,10 +116,12 @@ def control_first(conditions: Iterable[str]) -> list[str]:
 
 
 def is_control(name: str) -> bool:
+    """Whether a condition is named like a control."""
     return bool(_CONTROL.match(name))
 
 
 def condition_colors(conditions: Iterable[str]) -> dict[str, str]:
+    """A colour "#rrggbb" for each name, in order; the same on screen and in files."""
     return {name: _COLORS[number % len(_COLORS)] for number, name in enumerate(dict.fromkeys(conditions))}
 
 

@@ -31,6 +31,7 @@ class Assignment(NamedTuple):
 
 
 def assign(sources: Sequence[Source], table: Path | None) -> Assignment:
+    """By the CSV `table` if there is one, and else by folders."""
     if table is None:
         places = _from_folders(sources)
         return Assignment(places, control_first(place.condition for place in places.values()), [])

@@ -80,6 +80,7 @@ def find_stacks(
 
 
 def listed(names: Sequence[str]) -> str:
+    """The first few, and how many more there are."""
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(names[:_MOST_NAMED]) + more
 

@@ -37,6 +37,7 @@ _RESHAPING = (
 
 
 def is_as_requested(receipt: Receipt, request: Request) -> bool:
+    """Of the settings and the calibration. The stack's own stamp is compared elsewhere."""
     content = read_record(receipt.folder / SETTINGS, "analysis")
     if not content or request.auto or request.beside.patterns:
         return False

@@ -64,4 +64,5 @@ class Item:
 
 
 def calibrated(inputs: Inputs, calibration: Calibration) -> Inputs:
+    """With this calibration in place of the IRF and the dye."""
     return replace(inputs, calibration=calibration, irf=None, reference=None)

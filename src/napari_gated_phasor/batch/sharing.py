@@ -54,6 +54,7 @@ class Begun(NamedTuple):
 
 
 def analyse(request: Request, item: Item, shared: Shared, begun: Begun | None = None) -> Result:
+    """One stack's result under what all share."""
     inputs = begun.inputs if begun else item.inputs(request, shared.choices, shared.calibration)
     if shared.calibration is not None:
         inputs = calibrated(inputs, shared.calibration)
@@ -76,6 +77,7 @@ def inherited(request: Request, receipt: Receipt) -> Shared:
 
 
 def remarks_of(receipt: Receipt) -> tuple[str, ...]:
+    """What a finished stack has to say about what all share."""
     return (first_release.REMARK,) if receipt.first_release else receipt.remarks
 
 

@@ -22,6 +22,7 @@ _SAMPLED_BYTES = 65_536
 
 
 def digest(content: Any) -> str:
+    """Of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
@@ -60,10 +61,12 @@ def references_digest(item: Item) -> str:
 
 
 def companions_digest(item: Item) -> str:
+    """Of the stack's own mask and background."""
     return digest([file_digest(item.mask), file_digest(item.background)])
 
 
 def background_stamp(request: Request) -> Any:
+    """Of the background that serves all stacks, as release 0.1 made it."""
     given = request.project.companions
     return stamp(given.background_path) or (given.background is not None and array_to(load(given.background)))
 

@@ -33,6 +33,7 @@ def experiment_of(outcomes: Sequence[Outcome], assignment: Assignment, scale: tu
 
 
 def require_room(output: Path, names: Sequence[str]) -> None:
+    """Refuses before any work if a file of the user's has one of these names."""
     require_only_ours([output / name for name in (*names, _RECORD)], _earlier(output))
 
 

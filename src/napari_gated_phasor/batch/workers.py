@@ -21,6 +21,7 @@ _AT_A_TIME = 2  # one reads while the other computes
 
 @contextmanager
 def workers_at(scheduler: str | None, threads: int | None) -> Iterator[Callable[[Tasks], Finished]]:
+    """Gives a function that runs tasks: at the scheduler's address, or else on so many threads."""
     if scheduler is None:
         yield partial(_on_threads, threads or min(THREADS, _AT_A_TIME))
         return

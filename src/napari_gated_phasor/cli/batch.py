@@ -21,6 +21,7 @@ _BAR = 20  # characters
 
 
 def run_command(arguments: Namespace) -> int:
+    """Returns 1 if a stack was skipped, and else 0."""
     if arguments.workers is not None and arguments.workers < 1:
         raise InputError(f"The number of workers cannot be {arguments.workers}.", "Give 1 or more.", asks=("workers",))
     said: set[str] = set()

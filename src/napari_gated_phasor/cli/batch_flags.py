@@ -8,6 +8,7 @@ from .flags import add_analysis, add_output
 
 
 def add_batch(batch: Any) -> None:
+    """Add them to the command's parser."""
     batch.add_argument(
         "stacks",
         type=Path,

@@ -27,6 +27,7 @@ class AlreadyExists(InputError):
 
 
 def require_absent(*paths: Path) -> None:
+    """Raises `AlreadyExists` for the first that exists."""
     for path in paths:
         if os.path.lexists(path):
             raise AlreadyExists(
@@ -69,6 +70,7 @@ def staged_file(path: Path, overwrite: bool) -> Iterator[Path]:
 
 
 def require_writable(folder: Path) -> None:
+    """Refuses before any work if nothing can be written there."""
     with _stage_in(folder):
         pass
 

@@ -13,6 +13,7 @@ COLUMNS = ("lifetime_ns", "g", "s", "photons_needed", "semicircle_error_ns", "fr
 
 
 def design_rows(designs: Sequence[Design]) -> list[dict[str, Any]]:
+    """A row of `COLUMNS` for each lifetime of each curve."""
     rows = []
     for d in designs:
         z = d.locus.at(d.lifetimes)
@@ -22,6 +23,7 @@ def design_rows(designs: Sequence[Design]) -> list[dict[str, Any]]:
 
 
 def save_designs(path: Path, designs: Sequence[Design], overwrite: bool = False) -> None:
+    """As a table or a figure, by the path's ending."""
     if path.suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
         raise InputError(f"{path.name} is neither a table nor a figure.", "End its name in .csv, .png, .svg or .pdf.")
     with staged_file(path, overwrite) as temporary:

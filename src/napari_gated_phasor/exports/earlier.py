@@ -34,6 +34,7 @@ Listing = dict[str, int | None]
 
 
 def is_export_name(name: str) -> bool:
+    """Whether an export can write a file of this name."""
     return bool(_EXPORTED.fullmatch(name))
 
 
@@ -117,11 +118,13 @@ def _sample_folders(record: Document) -> list[str]:
 
 
 def require_no_export(folder: Path) -> None:
+    """Raises `AlreadyExists` if an export would replace an earlier one."""
     with suppress(OSError):  # writing will say what is wrong with the folder
         require_absent(*earlier_export(folder))
 
 
 def require_only_ours(paths: Iterable[Path], ours: Collection[Path]) -> None:
+    """Refuses if any of `paths` exists and is not among `ours`, even where overwriting is allowed."""
     for path in paths:
         if os.path.lexists(path) and path not in ours:
             raise InputError(

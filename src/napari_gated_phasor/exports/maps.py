@@ -33,6 +33,7 @@ class _File(NamedTuple):
 
 
 def layout_of(result: Result) -> Layout:
+    """The shape and axes of a result's maps, and the size in µm of their pixels after binning."""
     size, binning = result.pixel_size, result.settings.bin_pixels
     return ome_layout(result.shape, result.stack.axes[1:], size and (size[0] * binning, size[1] * binning))
 

@@ -39,6 +39,7 @@ _FRACTIONS = {"emitted": "emitted photons", "detected": "detected photons", "amp
 
 
 def methods_paragraph(result: Result) -> str:
+    """In plain text."""
     parts = (_recording, _reading, _corrections, _phasors, _instrument, _lifetimes, _regions, _mixtures, _uncertainty)
     return " ".join(sentence for part in parts for sentence in part(result))
 
@@ -147,6 +148,8 @@ def _mixtures(result: Result) -> list[str]:
             f"Decays were unmixed into components of {lifetimes} ns ({origin}), with fractions of "
             f"{_FRACTIONS[settings.fractions]}."
         )
+    if delay := result.component_delay:
+        sentences.append(f"For the components, the pulse was moved by {delay:+.2g} ns, as fitted to the decays.")
     if settings.fret_donor:
         sentences.append(
             f"FRET efficiencies were read for a donor lifetime of {settings.fret_donor:g} ns, with "

@@ -18,6 +18,7 @@ _STYLE = (
 
 
 def write_page(path: Path, title: str, parts: Iterable[str]) -> None:
+    """`parts` are HTML, as the functions here make it."""
     head = (
         f'<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title>'
         f'<meta name="generator" content="{SIGNATURE} {__version__}"><style>{_STYLE}</style><h1>{escape(title)}</h1>'
@@ -26,10 +27,12 @@ def write_page(path: Path, title: str, parts: Iterable[str]) -> None:
 
 
 def heading(text: str) -> str:
+    """A section's heading."""
     return f"<h2>{escape(text)}</h2>"
 
 
 def paragraph(text: str, style: str = "") -> str:
+    """Plain text, in a class of the style sheet such as "lead"."""
     return f'<p class="{style}">{escape(text)}</p>' if style else f"<p>{escape(text)}</p>"
 
 
@@ -40,6 +43,7 @@ def image(path: Path, description: str) -> str:
 
 
 def images(tags: Iterable[str], style: str = "pair") -> str:
+    """Tags from `image`, two to a row, or each at its full size with the style "wide"."""
     return f'<p class="{style}">{" ".join(tags)}</p>'
 
 

@@ -19,11 +19,13 @@ def cell(value: Any) -> str:
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[dict[str, Any]]) -> None:
+    """A row's missing columns stay empty."""
     # The byte-order mark makes Excel read accents correctly.
     path.write_text(table_text(columns, rows), encoding="utf-8-sig", newline="")
 
 
 def table_text(columns: Sequence[str], rows: Iterable[dict[str, Any]]) -> str:
+    """As `write_table`, for printing."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)

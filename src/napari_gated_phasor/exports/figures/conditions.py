@@ -13,6 +13,7 @@ _MOST_DRAWN_AS_VECTORS = 2000
 
 
 def comparison_figure(comparison: Comparison) -> Figure:
+    """A column for each condition, with the number of its units below."""
     groups, entries = comparison.groups, _legend(comparison)
     names = [shortened(group.condition or "all stacks", 28) for group in groups]
     longest = max(map(len, names))

@@ -32,6 +32,7 @@ _SAME_CURVE = 0.004
 
 
 def line(axes: Any, z: np.ndarray, *style: str, **options: Any) -> Any:
+    """Plot complex points g + is."""
     return axes.plot(z.real, z.imag, *style, **options)[0]
 
 

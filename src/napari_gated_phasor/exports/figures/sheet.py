@@ -68,6 +68,7 @@ def panel(figure: Figure, left: float, bottom: float, width: float, height: floa
 
 
 def shortened(name: str, letters: int) -> str:
+    """Without its middle, since names of files often differ at the end."""
     return name if len(name) <= letters else f"{name[: letters // 2]}…{name[-(letters // 2) + 1 :]}"
 
 
@@ -82,6 +83,7 @@ def _legend_columns(labels: Sequence[str], width: float) -> int:
 
 
 def legend_below(figure: Figure, entries: Sequence[tuple[Any, str]]) -> None:
+    """Of pairs of artist and label. Leave `legend_rows` times `LEGEND_LINE` inches for it."""
     labels = [label for _, label in entries]
     figure.legend(
         [handle for handle, _ in entries],
