@@ -22,20 +22,25 @@ def _layers(key: str) -> list[Any]:
 
 
 def spad() -> list[Any]:
+    """Cells under wide, overlapping gates."""
     return _layers("spad")
 
 
 def iccd() -> list[Any]:
+    """Cells in a record that covers half the laser period."""
     return _layers("iccd")
 
 
 def four_gates() -> list[Any]:
+    """Cells in four gates."""
     return _layers("four-gates")
 
 
 def raw() -> list[Any]:
+    """Cells with the faults of a real recording, for the set-up button."""
     return _layers("raw")
 
 
 def experiment() -> list[Any]:
+    """A control and a treated field."""
     return _layers(_EXPERIMENT)

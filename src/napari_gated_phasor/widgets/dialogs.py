@@ -12,10 +12,12 @@ def _path(text: str) -> Path | None:
 
 
 def open_file(parent: QWidget, title: str, kinds: str = "") -> Path | None:
+    """`kinds` is a filter such as "Analysis (*.json)"."""
     return _path(QFileDialog.getOpenFileName(parent, title, "", kinds)[0])
 
 
 def choose_folder(parent: QWidget, title: str) -> Path | None:
+    """One that exists; the dialog can make a new one."""
     return _path(QFileDialog.getExistingDirectory(parent, title))
 
 
@@ -29,6 +31,7 @@ def save_file(parent: QWidget, title: str, name: str, kinds: str) -> Path | None
 
 
 def may_replace(parent: QWidget, fact: str) -> bool:
+    """`fact` says what is in the way. The default answer is no."""
     answers = QMessageBox.StandardButton
     box = QMessageBox(QMessageBox.Icon.Question, "Replace?", f"{fact} Replace it?", answers.Yes | answers.No, parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
@@ -37,10 +40,12 @@ def may_replace(parent: QWidget, fact: str) -> bool:
 
 
 def ask_text(parent: QWidget, title: str, question: str) -> str | None:
+    """One line, without spaces at its ends."""
     text, accepted = QInputDialog.getText(parent, title, question)
     return text.strip() if accepted else None
 
 
 def ask_color(parent: QWidget, current: str) -> str | None:
+    """Colours are written like #e69f00."""
     color = QColorDialog.getColor(QColor(current), parent)
     return color.name() if color.isValid() else None

@@ -50,6 +50,7 @@ def text_label(text: str = "") -> QLabel:
 
 
 def button(text: str, tooltip: str, action: Callable[[], Any]) -> QPushButton:
+    """`action` is called without arguments."""
     widget = QPushButton(text)
     widget.setToolTip(tooltip)
     widget.clicked.connect(lambda *_: action())
@@ -72,6 +73,7 @@ def row(*parts: Any) -> QWidget:
 
 
 def column(*parts: Any, margin: int = 0) -> QWidget:
+    """Qt or magicgui widgets, above each other."""
     return _filled(QVBoxLayout(), parts, margin)
 
 

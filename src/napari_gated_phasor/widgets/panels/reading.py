@@ -91,7 +91,7 @@ class Reading:
     def _render_parts(self, name: str, stack: Stack | None, contents: Contents) -> None:
         parts = contents.channels if _keyword(name) == "channel" else contents.datasets
         if name in self._sources.asked:
-            parts = (Part(),) * _UNLISTED
+            parts = tuple(Part() for _ in range(_UNLISTED))
         entries: list[tuple[str, int | None]] = [
             (f"{n}: {part}" if str(part) else str(n), n) for n, part in enumerate(parts)
         ]

@@ -204,6 +204,7 @@ def phasor_chart(tooltip: str, **options: Any) -> Chart:
 
 
 def gates_chart() -> Chart:
+    """For `draw_gates`."""
     return Chart(
         "time (ns)",
         "gates",
@@ -212,6 +213,7 @@ def gates_chart() -> Chart:
 
 
 def error_chart() -> Chart:
+    """For `draw_semicircle_error`."""
     return Chart(
         "true lifetime (ns)",
         "semicircle error (ns)",
