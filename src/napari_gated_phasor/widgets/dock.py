@@ -97,6 +97,10 @@ class PhasorWidget(PollingWidget):
             self.plot.show_stage(stage)
             self._viewer.status = f"{stage}…" if stage else "Ready"
 
+    def suspend(self) -> None:
+        self._maps.stop()
+        super().suspend()
+
     def resume(self) -> None:
         self.state.set_stacks(self.state.draft.stacks)
 

@@ -44,6 +44,10 @@ class PollingWidget(QWidget):
     def poll(self) -> None:
         self.jobs.poll()
 
+    def suspend(self) -> None:
+        """The window is hidden, most likely because napari is closing."""
+        self.jobs.shut_down()
+
     def resume(self) -> None:
         """The window is back after it was hidden, which stopped all work."""
 
@@ -56,7 +60,7 @@ class PollingWidget(QWidget):
             self.removed()
         elif event.type() == QEvent.Type.Hide and not event.spontaneous() and self._outermost_is_hidden():
             self._timer.stop()
-            self.jobs.shut_down()
+            self.suspend()
             self._window_closed = True
         elif event.type() == QEvent.Type.Show and self._window_closed:
             self._window_closed = False

@@ -38,9 +38,13 @@ class MapLayers(QObject):
         self._rest.timeout.connect(lambda: self._state.change(lifetime_range=self._wanted_range))
         links.add(self._state.derived.picture_changed, self._show)
         links.add(self._viewer.layers.events, self._layer_event)
-        links.on_close(self._next.stop)
-        links.on_close(lambda: self._state.jobs.hold("layers", False))
-        links.on_close(self._rest.stop)
+        links.on_close(self.stop)
+
+    def stop(self) -> None:
+        """Add no more layers."""
+        self._state.jobs.hold("layers", False)
+        self._next.stop()
+        self._rest.stop()
 
     @property
     def busy(self) -> bool:

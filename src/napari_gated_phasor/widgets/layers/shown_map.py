@@ -30,6 +30,10 @@ class ShownMap:
                     layer.visible = key.name == name
         finally:
             self._switching = False
+        # The layer controls should not go on acting on a map that is hidden.
+        selection, shown = self._outputs.viewer.layers.selection, self._outputs.get(Output(0, name))
+        if shown is not None and selection.active in self._maps().values() and not selection.active.visible:
+            selection.active = shown
 
     def fall_back(self) -> None:
         """To the lifetime, if the map that was seen has gone."""

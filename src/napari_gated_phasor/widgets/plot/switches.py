@@ -21,7 +21,7 @@ class Switches:
         self.plot.setStyleSheet("QComboBox {padding: 1px 4px}")
         self.plot.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         ignore_the_wheel(self.plot)
-        about = "Flat light, such as dark counts, pulls the clouds from the SEPL onto the dotted curve. "
+        about = "Flat light, such as dark counts, pulls the clouds from the SEPL onto the pink curve. "
         self.flat = QCheckBox("subtract flat light", toolTip=about + OPTIONS["subtract_flat_light"].help)
         self.flat.setStyleSheet("QCheckBox {background: transparent}")
         self.flat.clicked.connect(lambda checked: state.change(subtract_flat_light=checked))

@@ -139,7 +139,7 @@ def _flat_pull(result: Result) -> FlatPull | None:
     if abs(share) < _VISIBLE_FLAT:
         return None
     point = complex(sampling.flat_point[0] * result.factor)
-    return FlatPull(point, (1 - share) * result.locus.at(result.locus.span(80)) + share * point)
+    return FlatPull(point, (1 - share) * result.locus.at(result.locus.span()) + share * point)
 
 
 def sample_names(results: Sequence[Result]) -> list[str]:
