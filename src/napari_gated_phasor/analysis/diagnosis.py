@@ -33,7 +33,7 @@ def _checked(result: Result) -> list[Finding]:
 
 
 def _threshold(result: Result) -> list[Finding]:
-    if result.settings.threshold is not None or result.stack.ndim < 3:
+    if result.settings.threshold is not None or result.mask is not None or result.stack.ndim < 3:
         return []
 
     def found() -> list[Finding]:
