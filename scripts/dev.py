@@ -89,7 +89,9 @@ def demo(*arguments):
 def test(*arguments):
     install("all", "test")
     system_packages()
-    run(PYTHON, "-m", "pytest", *arguments)
+    # Two processes halve the wait. Each then keeps its linear algebra to one thread.
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    run(PYTHON, "-m", "pytest", "-n", "2", "--dist", "worksteal", *arguments, env=os.environ | one_thread)
 
 
 def lint():
@@ -114,7 +116,8 @@ def benchmark(*arguments):
 
 def pictures():
     install("all")
-    run(PYTHON, "scripts/paper_figures.py")
+    for script in ("paper_figures", "symptom_pictures", "report_pictures"):
+        run(PYTHON, f"scripts/{script}.py")
     run(PYTHON, "scripts/report_pictures.py")
     run(PYTHON, "scripts/symptom_pictures.py")
     with_window("scripts/screenshots.py")

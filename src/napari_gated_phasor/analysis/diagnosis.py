@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..calibration.check.flat_findings import uneven_flat_light
+from ..calibration.check.effects import ALARM, size
+from ..calibration.check.flat_findings import is_flat_range, uneven_flat_light
 from ..errors import InputError
 from ..findings import Cure, Finding, ranked
 from ..lifetimes.thresholds import significant_threshold
@@ -19,8 +20,11 @@ def diagnose(result: Result) -> list[Finding]:
     """Its own findings, the corrections that the data call for, and the check's; the most useful first."""
     mapper = result.mapper
     uneven = once(mapper, "uneven flat light", lambda: uneven_flat_light(reader_of(mapper)))
-    dim = dim_findings(result)
-    return ranked([*advise(result.evidence), *_checked(result), *uneven, *_threshold(result), *dim, *result.findings])
+    dim, checked = dim_findings(result), _checked(result)
+    # Under a wrong instrument, doubts about flat light only lead astray.
+    wrong = any(not is_flat_range(finding) and size(finding.effect) >= ALARM for finding in checked)
+    own = [finding for finding in result.findings if not (wrong and is_flat_range(finding))]
+    return ranked([*advise(result.evidence), *checked, *uneven, *_threshold(result), *dim, *own])
 
 
 def _checked(result: Result) -> list[Finding]:

@@ -88,6 +88,11 @@ def _open_range(reader: Reader, found: FlatLight) -> list[Finding]:
     return [Finding(cause, cure, effect, "background" if likely else "flat light range")]
 
 
+def is_flat_range(finding: Finding) -> bool:
+    """Whether this says that flat light cannot be told from a long lifetime."""
+    return finding.topic in ("background", "flat light range") and "background" in finding.cure.asks
+
+
 def _ignored(reader: Reader) -> list[Finding]:
     saved = reader.evidence.inputs.calibration is not None
     calibration = allowing_for_flat_light(reader.calibration, reader.evidence.gates)

@@ -51,7 +51,7 @@ def _phasors(calibration: Calibration, locus: Locus, evidence: Evidence) -> tupl
     counts = summed.counts[list(sampling.gates)]
     irf, dye = evidence.references if evidence.inputs.calibration is None else (None, None)
     reference = dye or irf
-    if reference is None or summed.pixels == 1 or reference.starts.size != summed.starts.size:
+    if reference is None or summed.pixels == 1 or counts.sum() <= 0 or reference.starts.size != summed.starts.size:
         return sampling.phasors(counts)[:1], np.array([counts.sum()])
     recorded = reference.phasors(sampling)
     usable = reference.region & np.isfinite(recorded.harmonics[0])

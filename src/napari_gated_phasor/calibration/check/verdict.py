@@ -15,6 +15,7 @@ from ..decays import Decay
 from .bad_gates import BadGates, bad_gates, gates_effect, gates_finding, plainly_bad
 from .diagnoses import Diagnosis, of_drift, of_instrument
 from .effects import ALARM, Reader, largest_effect, size
+from .flat_findings import is_flat_range
 from .reference_view import reference_view
 from .suspects import Hearing, Suspect, specimen_problem
 
@@ -64,14 +65,17 @@ def check_calibration(reader: Reader, noise: Noise, known: list[Finding]) -> Che
     if not reader.survey.bright:
         raise InputError("The kept gates hold no signal to check.", "Check the gate range and the background.")
     trial = _Trial(reader)
-    faults = [finding for finding in (*trial.plain_gates, *known) if finding.topic in ("gates", "background")]
-    alarm = next((finding for finding in faults if size(finding.effect) >= ALARM), None)
-    finding, ok, hearing = (alarm, False, trial.specimen) if alarm else trial.verdict()
+    faults = [each for each in (*trial.plain_gates, *known) if each.topic in ("gates", "background")]
+    faults = [each for each in faults if each.effect is not None and size(each.effect) >= ALARM]
+    plain = next((each for each in faults if not is_flat_range(each)), None)
+    finding, ok, hearing = (plain, False, trial.specimen) if plain else trial.verdict()
+    if ok and faults:  # flat light looks doubtful under any wrong instrument, so this comes after the others
+        finding, ok, hearing = faults[0], False, trial.specimen
     # A wrong instrument leaves bumps of its own, so those count only where it is right.
     others = trial.gates if ok or finding.topic == "unknown" else trial.plain_gates
     if others and size(others[0].effect) >= ALARM and (ok or finding.topic == "unknown"):
         finding, ok, hearing = others[0], False, trial.specimen
-    if ok and any(each.topic == "flat light range" for each in known):
+    if ok and any(map(is_flat_range, known)):
         finding = replace(finding, cause=f"{finding.cause} It cannot settle how much flat light there is.")
     others = [each for each in others if each is not finding]
     subject, decay, model = trial.subject(hearing), hearing.problem.decays[0], hearing.base.models[0]
