@@ -17,6 +17,7 @@ PARTS = (
     "reading",
     "reporting",
     "dragging",
+    "opening",
     "scale",
 )
 

@@ -118,8 +118,6 @@ def pictures():
     install("all")
     for script in ("paper_figures", "symptom_pictures", "report_pictures"):
         run(PYTHON, f"scripts/{script}.py")
-    run(PYTHON, "scripts/report_pictures.py")
-    run(PYTHON, "scripts/symptom_pictures.py")
     with_window("scripts/screenshots.py")
 
 

@@ -108,3 +108,25 @@ def test_the_command_says_when_pixels_are_too_dim_for_the_median(cli):
     printed = cli("analyze dim.tif --period 12.5 --step 0.048828125 --offset 1 --no-figures -o out").out
     assert "too dim for the median" in printed
     assert float(printed.partition("summed decay ")[2].split()[0]) == pytest.approx(2, rel=0.04)
+
+
+@pytest.mark.parametrize("photons", [5, 60])
+def test_the_threshold_keeps_a_dim_specimen_whole(photons):
+    stack = recording("iccd", 3.0, photons, share=0.1, size=48)
+    assert np.isfinite(analyze(stack, typed("iccd"), threshold="auto").phasor).mean() > 0.97
+
+
+def test_a_cameras_gain_is_found():
+    result = analyze(8 * recording("iccd", 1.0), typed("iccd"), auto=True)
+    assert result.settings.gain == pytest.approx(8, rel=0.1)
+    assert np.median(result.lifetime_sd) == pytest.approx(result.lifetime.std(), rel=0.1)
+
+
+def test_a_batch_that_calibrates_each_stack_cures_each_drift(cli):
+    for folder, drift in (("control", 0.15), ("treated", 0.0)):
+        Path("in", folder).mkdir(parents=True)
+        tifffile.imwrite(f"in/{folder}/a.tif", recording("iccd", 1.0, drift=drift, size=16).astype(np.uint16))
+    tifffile.imwrite("irf.tif", counts(replace(unknown("iccd"), offset=1.57), np.zeros((5, 5)), sigma=0.05))
+    cli("batch in --irf irf.tif --period 12.5 --step 0.04 --width 0.23 --auto --per-file -o out")
+    for folder in ("control", "treated"):
+        assert np.median(tifffile.imread(f"out/{folder}/a/lifetime.ome.tif")) == pytest.approx(1, rel=0.015)

@@ -164,3 +164,15 @@ def test_the_simulator_adds_flat_light_dark_counts_and_drift():
     geometry = RECORDS["eight"][0]
     expected = counts(replace(geometry, offset=0.7), 2.0, 800) + 200 / 8 + 3
     assert_allclose(simulate(geometry, 2.0, flat_light=0.2, dark_counts=3, drift=0.3), expected)
+
+
+@pytest.mark.parametrize("record", ["tcspc", "wide", "eight"])
+def test_a_mixtures_deviation_is_its_scatter(record):
+    result = analyze(recording(record, MIXTURE, share=0.05, size=48), typed(record))
+    assert np.median(result.lifetime_sd) == pytest.approx(result.lifetime.std(), rel=0.07)
+    assert result.table()[0]["lifetime_total_sd_ns"] < 0.02 * medians(result.lifetime)
+
+
+def test_one_click_does_not_free_flat_light_under_a_mixture():
+    uneven = np.random.default_rng(1).lognormal(5, 1, (32, 32))
+    assert analyze(recording("tcspc", MIXTURE, dark=uneven), typed("tcspc"), auto=True).settings.flat_light == "auto"

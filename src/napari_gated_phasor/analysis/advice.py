@@ -29,13 +29,15 @@ _SHOT_NOISE = (0.75, 1.3)
 _HOT_SHARE, _SMALLEST_SIDE = 5e-4, 16
 # Unlike bright specks of the specimen, they are less than this share as far from flat light as the rest.
 _HOT_IS_FLAT = 0.7
+# The gain can be measured with so many gates and pixels, and is worth setting from this multiple of the present one.
+_GATES_FOR_GAIN, _PIXELS_FOR_GAIN, _OTHER_GAIN = 8, 100, 1.6
 # Gates are in reverse if a narrow gate's signal falls so many times faster than it rises, this late in the record.
 _NARROW, _FALLS_FASTER, _LATE = 1 / 8, 3, 0.6
 
 
 def advise(evidence: Evidence) -> list[Finding]:
     """In the order in which they should be followed."""
-    key = evidence.source, evidence.nominal, evidence.gates.tolist(), evidence.inputs.stack
+    key = evidence.source, evidence.nominal, evidence.gates.tolist(), evidence.inputs.stack, evidence.settings.gain
     return evidence.cache.get("advice", key, lambda: list(_advice(evidence)))
 
 
@@ -53,6 +55,7 @@ def _advice(evidence: Evidence) -> Iterator[Finding]:
         for look in (_order, _pile_up, _saturation, _camera_offset):
             yield from look(values, evidence)
         yield from _hot_pixels(evidence)
+        yield from _gain(evidence)
 
 
 def plain_gate_faults(evidence: Evidence) -> list[Finding]:
@@ -156,6 +159,23 @@ def _hot_pixels(evidence: Evidence) -> Iterator[Finding]:
     if of_hot < _HOT_IS_FLAT * of_all:
         cure = Cure("Leave them out.", {"hot_pixels": True}, clear=True)
         yield Finding(f"{hot.mean():.1%} of the pixels look hot.", cure, topic="hot pixels")
+
+
+def _gain(evidence: Evidence) -> Iterator[Finding]:
+    survey, source, c = evidence.survey(), evidence.source, evidence.source.corrections
+    plain = not c.pileup and c.exposure is None and c.background_gates is None
+    if (
+        not plain
+        or survey.gain is None
+        or survey.starts.size < _GATES_FOR_GAIN
+        or len(survey.bright_pixels) < _PIXELS_FOR_GAIN
+    ):
+        return
+    counts = float(survey.bright_pixels.mean())
+    gain = survey.gain * counts / (counts + source.subtracted[evidence.gates].mean())
+    if gain > _OTHER_GAIN * evidence.settings.gain:
+        cause = f"The counts scatter as if each photon gave {gain:.2g} of them, so the deviations are too small."
+        yield Finding(cause, Cure("Set the camera's gain.", {"gain": float(f"{gain:.2g}")}, clear=True), topic="gain")
 
 
 def _lone_peaks(intensity: np.ndarray) -> float:

@@ -21,8 +21,11 @@ def diagnose(result: Result) -> list[Finding]:
     mapper = result.mapper
     uneven = once(mapper, "uneven flat light", lambda: uneven_flat_light(reader_of(mapper)))
     dim, checked = dim_findings(result), _checked(result)
-    # Under a wrong instrument, doubts about flat light only lead astray.
-    wrong = any(not is_flat_range(finding) and size(finding.effect) >= ALARM for finding in checked)
+    # Under a wrong instrument, or with bad gates, doubts about flat light only lead astray.
+    wrong = any(
+        not is_flat_range(finding) and (size(finding.effect) >= ALARM or finding.topic == "gates")
+        for finding in checked
+    )
     own = [finding for finding in result.findings if not (wrong and is_flat_range(finding))]
     return ranked([*advise(result.evidence), *checked, *uneven, *_threshold(result), *dim, *own])
 

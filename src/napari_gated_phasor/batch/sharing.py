@@ -58,7 +58,11 @@ def analyse(request: Request, item: Item, shared: Shared, begun: Begun | None = 
     inputs = begun.inputs if begun else item.inputs(request, shared.choices, shared.calibration)
     if shared.calibration is not None:
         inputs = calibrated(inputs, shared.calibration)
-    result = run(inputs, shared.settings, begun.cache if begun else None)
+    cache = begun.cache if begun else None
+    if request.auto and request.calibrates_each and inputs.references:  # each stack has a drift of its own
+        result = _first_result(request, inputs, shared, False, cache or Cache())
+    else:
+        result = run(inputs, shared.settings, cache)
     return replace(result, shared_fit=shared.components) if shared.components else result
 
 
@@ -129,6 +133,8 @@ def _from_result(request: Request, item: Item, result: Result, shared: Shared, *
     calibration = result.calibration
     as_typed = calibration.method == "typed" and calibration.reference is None
     calibrates = calibrates and (not as_typed or request.project.companions.calibration is not None)
+    own = set(_OF_REFERENCE if request.calibrates_each else ())
+    for_all = [finding for finding in result.applied if not own & set(finding.cure.changes)]
     witnesses = shared.witnesses
     if result.applied or (calibrates and result.self_calibrated):
         witnesses += (Witness(item.source.path, file_digest(item.source.path)),)
@@ -138,7 +144,7 @@ def _from_result(request: Request, item: Item, result: Result, shared: Shared, *
         choices=result.stack.choices if result.applied else shared.choices,
         calibration=calibration if calibrates else None,
         witnesses=witnesses,
-        remarks=(*shared.remarks, *(_applied(finding, item) for finding in result.applied)),
+        remarks=(*shared.remarks, *(_applied(finding, item) for finding in for_all)),
     )
 
 

@@ -65,6 +65,7 @@ class GroupFit:
         # Weights from the counts themselves would favour those that came out low.
         expected = np.convolve(np.pad(counts, 1, "edge"), [0.25, 0.5, 0.25], "valid")
         expected = np.where(counts < _FEW_COUNTS, np.minimum(expected, counts + _FEW_COUNTS), counts)
+        expected = np.maximum(expected, 0) + (gain or 0.0)  # an empty bin could have held a photon
         self._weigh(counts, expected, with_pulse=False)
         best, self._unit = self._best_fit(gain, counts)
         if counts.size >= _FEWEST_SPARE and (gain is None or best > gain * (counts.size + _PRICE_OF_PULSE / 2)):

@@ -105,7 +105,7 @@ class _Trend:
         for uneven in _UNEVEN:
             self._errors = np.hypot(self._own_errors, uneven * self._found)
             misses = (self.flats(self.fitted(with_share=True)) - self._found) / self._errors
-            if np.mean(misses**2) < _OUTLYING**2:
+            if np.average(misses**2, weights=np.abs(self._design[:, 1])) < _OUTLYING**2:
                 break
 
     def flats(self, level: Level) -> np.ndarray:

@@ -37,8 +37,8 @@ _BROAD, _CLOSE_TO_NOISE, _VERY_BROAD = 3.0, 1.3, 0.05
 _NEGLIGIBLE, _NOT_EDGES = 1e-5, 0.03
 # A parameter is loose beyond this share of the record; edges, if rival shapes move a lifetime by this share.
 _LOOSE, _LOOSE_EDGES = 1 / 200, 0.02
-# The short lifetime that they are compared at, as ωτ, where the specimen's are not known.
-_SHORT_PHASE = 0.08
+# Where the specimen's lifetimes are not known, they are compared at this short one, kept within these values of ωτ.
+_SHORT_NS, _SHORT_PHASES = 0.5, (0.08, 0.3)
 # A pulse up to this share of the period before the first gate is named there, not at the record's end.
 _JUST_BEFORE = 0.02
 WORDS = {
@@ -118,7 +118,7 @@ def _loose_parameters(fit: Fit) -> list[Finding]:
             topic=name,
         )
         for name, error in fit.errors.items()
-        if error > loose_beyond(geometry)
+        if error > loose_beyond(geometry) and (name in ("offset", "width") or error > getattr(geometry, name) / 5)
     ]
 
 
@@ -128,7 +128,7 @@ def _loose_edges(fit: Fit, rivals: Sequence[Fit]) -> list[Finding]:
         return []
     sampling = sample(fit.geometry)
     curve = lifetime_curve(Locus(fit.geometry, sampling))
-    short = fit.lifetimes.min() if fit.lifetimes.size else _SHORT_PHASE / sampling.omega
+    short = fit.lifetimes.min() if fit.lifetimes.size else np.clip(_SHORT_NS, *np.divide(_SHORT_PHASES, sampling.omega))
     node = min(int(np.searchsorted(curve.values, short)), curve.values.size - 2)
     lifetime = curve.values[node]
     shifts = [

@@ -42,6 +42,8 @@ _GROUP_QUANTILES, _REACH, _NOISE_FREE_REACH = (0.08, 0.3, 0.5, 0.7, 0.92), 2.5, 
 # A group that shares more of its pixels with earlier ones adds nothing.
 _OVERLAP = 0.3
 _PARTS = 8
+# A group counts if it has so many pixels, or one in so many of the largest group's.
+_FEWEST_PIXELS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,10 @@ class Survey:
     @cached_property
     def groups(self) -> tuple[Decay, ...]:
         """Sums of pixels that are alike in brightness and shape."""
-        return tuple(decay for stratum in self.strata for decay in self._grouped(stratum.decays))
+        groups = [decay for stratum in self.strata for decay in self._grouped(stratum.decays)]
+        # Among many noisy pixels, a few that stand alone were picked by their noise.
+        fewest = min(_FEWEST_PIXELS, max((decay.pixels for decay in groups), default=0) / _FEWEST_PIXELS)
+        return tuple(decay for decay in groups if decay.pixels >= fewest)
 
     @cached_property
     def bright_pixels(self) -> np.ndarray:

@@ -58,13 +58,12 @@ def results_of(project: Project, auto_keeps: Collection[str] | None = None) -> l
 
 def _row_text(row: dict[str, Any]) -> str:
     where = f" [{row['plane']}]" if row["plane"] else ""
-    error = row.get("lifetime_total_sd_ns", row["lifetime_sd_ns"])
-    text = (
-        f"{row['name']}{where}: {row['pixels']} pixels, summed decay {cell_text(row['lifetime_ns'])} ± {error:.2g} ns, "
-        f"median lifetime {cell_text(row['median_ns'])} ns"
-    )
+    error, count = row["lifetime_total_sd_ns"], row["pixels"]
+    summed = cell_text(row["lifetime_ns"]) + (f" ± {error:.2g}" if error > 0 else "")
+    pixels = "1 pixel" if count == 1 else f"{count} pixels"
+    text = f"{row['name']}{where}: {pixels}, summed decay {summed} ns, median lifetime {cell_text(row['median_ns'])} ns"
     photons = row["photons"] / max(row["pixels"], 1)
-    return f"{text} (too dim for the median: {photons:.2g} photons a pixel)" if photons < _DIM else text
+    return f"{text} (too dim for the median: {photons:.2g} photons a pixel on average)" if photons < _DIM else text
 
 
 def write_results(

@@ -9,7 +9,7 @@ from ..calibration.calibration import Calibration
 from ..calibration.evidence import Evidence
 from ..calibration.flat_light import FlatLight, Level
 from ..calibration.per_pixel import PixelCorrection
-from ..calibration.uncertainty import calibration_errors
+from ..calibration.uncertainty import calibration_errors, mixture_scatter
 from ..model.estimator import lifetime_curve
 from ..model.free_flat import FreeFlat
 from ..model.locus import Locus
@@ -183,6 +183,12 @@ class Mapper:
     def _calibration_errors(self) -> tuple[np.ndarray, np.ndarray]:
         return calibration_errors(self.calibration, self.locus, self.readout.curve, self.evidence)
 
+    @cached_property
+    def _mixture_scatter(self) -> tuple[np.ndarray, np.ndarray]:
+        survey = self.evidence.survey(gates=np.array(self.locus.sampling.gates))
+        level = self.flat_light(self.source.typical).level
+        return mixture_scatter(survey, level, self.locus, self.readout.curve, self.residual)
+
     def lifetime_at(self, point: complex) -> float:
         """The lifetime of a point of the plot, from its one frequency."""
         return float(self.plotted_readout.curve.read(np.array([[point / self.locus.factor]]))[0])
@@ -225,6 +231,8 @@ class Mapper:
             )
 
         reading = self.readout.under(noise).in_parts(phasors, smooth.level.shape, self.residual, counted)
+        if self.settings.flat_light == "auto":
+            reading = reading.widened(lambda lifetimes: np.interp(lifetimes, *self._mixture_scatter))
         return Maps(reading, unsmoothed, smooth, decaying, light, self)
 
     def _decaying(self, smooth: Smoothed, own: Phasors, level: Level, pixels: np.ndarray | int) -> Decaying:

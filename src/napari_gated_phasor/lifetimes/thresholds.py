@@ -6,13 +6,13 @@ from ..model.sampling import Sampling
 from ..pixels.phasors import Phasors
 
 # A decay is significant if its phasor lies so many standard deviations from that of flat light.
-_SIGNIFICANT = 4.0
+_SIGNIFICANT = 5.0
 # Glare and out-of-focus light reach this share of the bright pixels' signal, and carry their decay into the dark.
 _GLARE = 0.03
 # The bright pixels' signal: this share of all signal lies in brighter ones.
 _BRIGHT = 0.25
-# In an image too dim for any pixel to be significant, the threshold may cost at most this share of the signal.
-_MOST_LOST = 0.15
+# Pixels with this share of it are specimen too, even in an image so dim that none is significant by itself.
+_DIM_SPECIMEN = 0.08
 _SAMPLE = 300_000
 # Hot pixels above this percentile do not decide.
 _HOT = 99.5
@@ -38,16 +38,14 @@ def significant_threshold(phasors: Phasors, sampling: Sampling, gain: float | No
         return 0.0
     order = np.argsort(counts[usable])
     counts = counts[usable][order]
-    # This length is the same with any flat light or camera offset, and noise adds its variance to its square.
-    length = counts * np.abs(z[usable][order] - sampling.flat_point[0])
-    variance = (1.0 if gain is None else gain) * counts
-    signal = np.sqrt(np.maximum(length**2 - variance, 0))
-    held = np.cumsum(signal) / max(signal.sum(), 1e-300)
-    ranked = np.sort(signal)
+    # This reach is the same with any flat light or camera offset. Along the image's own, noise has either sign.
+    reach = counts * (z[usable][order] - sampling.flat_point[0])
+    noise = np.sqrt((1.0 if gain is None else gain) * counts / 2)
+    significant = np.abs(reach) > _SIGNIFICANT * noise
+    signal = np.where(significant, np.abs(reach), (reach * np.exp(-1j * np.angle(reach.sum()))).real)
+    ranked = np.sort(np.maximum(signal, 0))
     bright = np.interp(1 - _BRIGHT, np.cumsum(ranked) / max(ranked.sum(), 1e-300), ranked)
-    decaying = (length > _SIGNIFICANT * np.sqrt(variance / 2)) & (signal > _GLARE * bright)
+    decaying = signal > bright * np.where(significant, _GLARE, _DIM_SPECIMEN)
     # Where the fewest pixels end up on the wrong side.
     cut = int(np.argmin(np.append(0, np.cumsum(np.where(decaying, 1, -1)))))
-    if np.sum(signal[decaying]) < signal.sum() / 2:
-        cut = min(cut, int(np.searchsorted(held, _MOST_LOST)), int(np.searchsorted(counts, _GLARE * counts[-1])))
-    return 0.0 if cut == 0 else float(counts[cut - 1 : cut + 1].mean())
+    return 0.0 if cut in (0, counts.size) else float(counts[cut - 1 : cut + 1].mean())

@@ -38,6 +38,10 @@ class Reading:
         """In standard deviations off the curve."""
         return self._spread()[1]
 
+    def widened(self, factor: Callable[[np.ndarray], np.ndarray]) -> "Reading":
+        """With each deviation multiplied by what this function gives for its value."""
+        return Reading(self.value, lambda: (self.sd * factor(self.value).astype(np.float32), self.misfit))
+
     def without_spread(self) -> "Reading":
         return Reading(self.value, lambda: (np.full_like(self.value, np.nan),) * 2)
 

@@ -162,7 +162,10 @@ def gates_finding(bad: BadGates, gates: np.ndarray, settings: Settings, effect: 
         causes.append(f"{_named(bad.odd, gates)} unlike the decay around: stray light, a reflection or a bad frame.")
     clear = "skip_gates" not in changes or effect is None or size(effect) >= ALARM / 2 or "keep_gates" in changes
     return Finding(
-        " ".join(causes), Cure(", and ".join(advice).capitalize() + ".", changes, clear=clear), effect, "gates"
+        " ".join(causes),
+        Cure(", and ".join(advice).capitalize() + ".", changes, clear=clear),
+        effect if size(effect) >= ALARM / 2 else None,
+        "gates",
     )
 
 

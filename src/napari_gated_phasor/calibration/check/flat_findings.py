@@ -15,7 +15,8 @@ from .effects import ALARM, Reader, size
 
 # Flat light is worth a word from this share of the counts on, and worth subtracting from the plot from this one.
 _MENTIONED, _VISIBLE = 0.005, 0.02
-# A range that the data leave open is worth a word from this share of the lifetime on.
+# A range that the data leave open is worth a word from this share of the lifetime on, and an alarm if
+# that much is likely. A third of it, if likely, is worth a word too.
 _OPEN_RANGE = 0.03
 # Flat light is uneven if freeing it makes neighbouring pixels' lifetimes agree better by this factor, or this one.
 _UNEVEN, _CLEARLY_UNEVEN = 1.25, 1.5
@@ -73,7 +74,8 @@ def _open_range(reader: Reader, found: FlatLight) -> list[Finding]:
     longest, shortest = (replace(reader, flat=level).lifetimes for level in (found.least, found.most))
     reach = np.nan_to_num(np.fmax(longest - reader.lifetimes, reader.lifetimes - shortest) / reader.lifetimes)
     worst = int(reach.argmax())
-    if reach[worst] < _OPEN_RANGE:
+    likely = size(reader.against(replace(reader, flat=found.likely)))
+    if reach[worst] < _OPEN_RANGE and likely < _OPEN_RANGE / 3:
         return []
     least, most = (flat_share(replace(reader, flat=level)) for level in (found.least, found.most))
     now = reader.lifetimes[worst]
@@ -83,9 +85,8 @@ def _open_range(reader: Reader, found: FlatLight) -> list[Finding]:
         f"and what reads {now:.3g} ns may be {low:.3g} to {high:.3g} ns."
     )
     cure = Cure("A recorded background settles it.", asks=("background",))
-    likely = size(reader.against(replace(reader, flat=found.likely))) >= _OPEN_RANGE
     effect = Effect(float(now), float(reach[worst]), certain=False)
-    return [Finding(cause, cure, effect, "background" if likely else "flat light range")]
+    return [Finding(cause, cure, effect, "background" if likely >= _OPEN_RANGE else "flat light range")]
 
 
 def is_flat_range(finding: Finding) -> bool:
@@ -135,9 +136,13 @@ def uneven_flat_light(reader: Reader) -> list[Finding]:
     )
     now, then = min(map(_roughness, readings)), _roughness(freed)
     error = float(np.sqrt(max(now**2 - then**2, 0)))
-    if not (now > _UNEVEN * then and error > ALARM and np.isfinite(freed).any()):
+    if not (now > _UNEVEN * then and error > ALARM and np.isfinite(freed * readings[0]).any()):
         return []
-    cure = Cure("Free it in each pixel.", {"flat_light": "per-pixel"}, clear=now > _CLEARLY_UNEVEN * then)
+    shift = float(np.nanmedian(freed / readings[0])) - 1
+    advice, same_reading = "Free it in each pixel.", abs(shift) < max(ALARM, now / 4)
+    if not same_reading:  # part of a mixture then passes for flat light
+        advice = f"Subtract dark frames. Freeing it in each pixel works too, but moves these lifetimes by {shift:+.0%}."
+    cure = Cure(advice, {"flat_light": "per-pixel"}, clear=same_reading and now > _CLEARLY_UNEVEN * then)
     effect = Effect(float(np.nanmedian(freed)), error, certain=False)
     return [
         Finding("Flat light differs from pixel to pixel, as uneven dark counts do.", cure, effect, "uneven flat light")

@@ -28,6 +28,8 @@ _BEYOND_NOISE = 4.0
 _SHOWS_DECAY = 5.0
 # The noise of a few photons is measured only roughly.
 _NOISE_MARGIN = 1.3
+# One instrument serves both dye and specimen if it costs less than this chi², in units of the noise.
+_PLAY = 25.0
 # The kept gates of an IRF bear witness if they hold this share of its peak.
 _HOLDS_PULSE = 0.05
 
@@ -160,6 +162,8 @@ class _Trial:
                 diagnosis, shown = of_instrument(suspect, calibration, self.settings), reference
         hearing = replace(self.specimen, geometry=diagnosis.calibration.geometry) if diagnosis.topic else self.specimen
         suspect = hearing.culprit(self._specimen_topics(diagnosis))
+        if suspect is not None and not diagnosis.topic and self._dye_allows(suspect):
+            suspect = None
         fits.append((self.specimen, suspect.fit if suspect else hearing.base))
         if suspect is None:
             return diagnosis, shown, fits
@@ -167,6 +171,16 @@ class _Trial:
             return self._drift(suspect, diagnosis), self.specimen, fits
         own = of_instrument(suspect, replace(calibration, dye=None), self.settings)
         return replace(own, calibration=replace(own.calibration, dye=calibration.dye)), self.specimen, fits
+
+    def _dye_allows(self, suspect: Suspect) -> bool:
+        """A dye leaves its fitted offset, width and edges some play. There is no drift if that suffices."""
+        dye = self.reference
+        if dye is None or not dye.refitted or self.calibration.dye is None or suspect.topic != "offset":
+            return False
+        decays = [*dye.problem.decays, *self.specimen.problem.decays]
+        joint = replace(self.specimen.problem, decays=decays, mixtures=not suspect.fit.lifetimes.size)
+        fit = joint.solve(self.calibration.geometry, dye.refitted, self.calibration.nominal)
+        return fit.chi2 < dye.base.chi2 + suspect.fit.chi2 + _PLAY * self.specimen.unit(suspect.fit)
 
     def _specimen_topics(self, earlier: Diagnosis) -> list[str]:
         if self.calibration.reference is not None:
