@@ -39,10 +39,19 @@ class LabelLayers:
             in_place = layer is not None and isinstance(layer.data, np.ndarray) and layer.data.shape == result.shape
             if layer is not None and in_place and not finished:
                 layer.data[index] = result.plane(index).labels
-                layer.refresh(thumbnail=False, extent=False, highlight=False)
+                self._repaint(layer)
             else:
                 layer = self._put(key, result.assemble(lambda plane: plane.labels, np.uint8), "selections")
             self._colour(key, layer)
+
+    def _repaint(self, layer: Any) -> None:
+        """During a drag. A refresh also works out all transforms anew, which takes most of its time."""
+        dims = self._outputs.viewer.dims
+        as_stored = layer.ndim == 2 and tuple(dims.displayed) == (dims.ndim - 2, dims.ndim - 1)
+        if as_stored and layer.visible and not layer.contour:
+            layer.events.labels_update(data=layer.data, offset=[0, 0])  # as napari's brush does; uint8 needs no mapping
+        else:
+            layer.refresh(thumbnail=False, extent=False, highlight=False)
 
     def _show_cleaned(self) -> None:
         statistics = self._state.derived.statistics

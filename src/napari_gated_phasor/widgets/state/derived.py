@@ -20,7 +20,7 @@ from . import overview
 from .jobs import Job, Jobs
 
 _LANES = ("picture", "statistics", "findings", "hover")
-_TABLE_PAUSE = 0.4  # seconds between tables during a drag, which leaves the cores to the labels
+_TABLE_PAUSE = 0.4  # seconds of rest between tables during a drag, which leaves the cores to the labels
 
 
 class Derived:
@@ -120,12 +120,11 @@ class Derived:
         if dragging and ("statistics" in self._jobs.current or time.monotonic() < self._measured_at + _TABLE_PAUSE):
             return
         if self.results and self.picture:
-            self._measured_at = time.monotonic()
             work = partial(overview.statistics, self.results, self.indices, self.all_slices, self.picture)
             self._jobs.submit("statistics", lambda _: work(), self._show_statistics, self._fail)
 
     def _show_statistics(self, statistics: overview.Statistics) -> None:
-        self.statistics = statistics
+        self.statistics, self._measured_at = statistics, time.monotonic()
         self.statistics_changed.emit()
 
     def show_slices(self, indices: list[Index]) -> None:
