@@ -8,12 +8,17 @@ import time
 
 import numpy as np
 from measuring import binned, table
-from phasorpy.phasor import phasor_filter_pawflim, phasor_from_signal
+from phasorpy.phasor import phasor_from_signal
 from scipy.ndimage import binary_erosion, gaussian_filter, median_filter
 
 from napari_gated_phasor import analyze, read_stack, simulate
 from napari_gated_phasor.lifetimes.smoothing import smoothed
 from napari_gated_phasor.model.specimen import cells
+
+try:
+    from phasorpy.filter import phasor_filter_pawflim
+except ImportError:  # PhasorPy 0.7
+    from phasorpy.phasor import phasor_filter_pawflim
 
 GEOMETRY, SIZE, PHOTONS = binned(64), 256, (20, 100, 500)
 Y, X = np.mgrid[:SIZE, :SIZE]

@@ -60,11 +60,11 @@ def napari_phasors(stack):
 
 
 def rows():
-    for size, goal in ((1024, "16 ms"), (2048, "50 ms")):
+    for size in (1024, 2048):
         stack = noisy_stack(binned(16), size)
         peer = ms(napari_phasors(stack)) if find_spec("napari_phasors") else "not installed"
-        yield f"{size}×{size}", *map(ms, list(ours(stack))), peer, goal
+        yield f"{size}×{size}", *map(ms, list(ours(stack))), peer
 
 
 def main():
-    table("Dragging a selection", ["image", "circle", "lasso of 100 corners", "napari-phasors, circle", "goal"], rows())
+    table("Dragging a selection", ["image", "circle", "lasso of 100 corners", "napari-phasors, circle"], rows())
