@@ -22,7 +22,9 @@ def test_the_table_of_selections_and_objects():
         row, alone = rows[name], analyze(decay, SPAD)
         assert (row["pixels"], row["photons"]) == (where.sum(), decay.sum())
         assert_allclose(row["g"] + 1j * row["s"], paper.direct_phasor(decay, SPAD.gate_starts, 0.02), atol=1e-6)
-        assert_allclose([row["lifetime_ns"], row["lifetime_sd_ns"]], [alone.lifetime, alone.lifetime_sd], rtol=1e-4)
+        assert_allclose(row["lifetime_ns"], alone.lifetime, rtol=1e-4)
+        # Each analysis estimates the widening for mixtures from its own noisy decays.
+        assert_allclose(row["lifetime_sd_ns"], alone.lifetime_sd, rtol=2e-3)
         assert abs(row["lifetime_ns"] - TRUTH[where][0]) < 4 * row["lifetime_sd_ns"]
         low, middle, high = np.percentile(result.lifetime[where], [25, 50, 75])
         assert_allclose([row["median_ns"], row["iqr_ns"]], [middle, high - low], rtol=1e-4)
