@@ -42,11 +42,6 @@ def over_blocks(plane: Any, work: Callable[[np.ndarray, slice], T], multiple: in
     return results
 
 
-def pixel_decays(plane: Any, corrections: Corrections, gates: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """The corrected decays (pixels, gates) under a mask (y, x)."""
-    return gathered(plane, corrections, gates, *np.nonzero(mask))[0].T.astype(float)
-
-
 def gathered(
     plane: Any, corrections: Corrections, gates: np.ndarray, y: np.ndarray, x: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
