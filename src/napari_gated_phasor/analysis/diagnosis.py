@@ -7,6 +7,7 @@ from ..calibration.check.flat_findings import is_flat_range, uneven_flat_light
 from ..errors import InputError
 from ..findings import Cure, Finding, ranked
 from ..lifetimes.thresholds import significant_threshold
+from ..pixels.algebra import serial_algebra
 from .advice import advise
 from .checking import once, reader_of
 from .dimness import dim_findings
@@ -16,6 +17,7 @@ from .result import Result
 _WITHOUT_DECAY = 0.02
 
 
+@serial_algebra()
 def diagnose(result: Result) -> list[Finding]:
     """Its own findings, the corrections that the data call for, and the check's; the most useful first."""
     mapper = result.mapper

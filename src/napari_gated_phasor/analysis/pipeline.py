@@ -12,6 +12,7 @@ from ..findings import Cure
 from ..lifetimes.maps import Mapper
 from ..model.locus import Locus
 from ..model.sampling import sample
+from ..pixels.algebra import serial_algebra
 from ..recording.cache import Cache, Identity
 from ..recording.settings import CALIBRATES_FROM, CORRECTIONS, SAMPLING, Settings, for_other_instrument
 from ..recording.source import corrected, in_memory
@@ -36,6 +37,7 @@ def gather_evidence(inputs: Inputs, settings: Settings, cache: Cache) -> Evidenc
     return Evidence(inputs, settings, source, nominal, cache)
 
 
+@serial_algebra()
 def run(
     inputs: Inputs,
     settings: Settings,

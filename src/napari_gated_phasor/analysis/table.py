@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..pixels.algebra import serial_algebra
 from ..recording.settings import EXTRA_MAPS
 from ..segmentation.regions import Regions, Row
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 Columns = dict[str, np.ndarray]  # each (regions,)
 
 
+@serial_algebra()
 def plane_rows(plane: "Plane", pixel_size: tuple[float, float] | None = None) -> list[Row]:
     """Regions without a usable pixel have no row. `pixel_size` is the stack's (y, x) in µm, before binning."""
     usable = np.isfinite(plane.maps.unsmoothed.harmonics[0])

@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import binary_dilation, label, uniform_filter1d
 
 from ..errors import InputError
 from ..model.geometry import Geometry
 from ..model.response import RING_GAP
-from ..recording.gate_faults import recorded_range
+from ..recording.gate_faults import recorded_range, stretches, widened
 from .decay_fit import MANY_GATES
 from .decays import Decay
 
@@ -70,13 +69,13 @@ def _above_noise(excess: np.ndarray, noise: float) -> np.ndarray:
     """Samples that stand out alone or, as a faint tail does, together; and their next neighbours."""
     lit = excess > _ON_FLOOR * noise
     for span in (span for span in (3, 9, 27, 81, 243) if span <= excess.size / 6):
-        mean = uniform_filter1d(np.where(lit, 0, excess), span, mode="constant")
-        lit |= binary_dilation(mean > _ON_FLOOR * noise / np.sqrt(span), iterations=span // 2)
+        mean = np.convolve(np.where(lit, 0, excess), np.full(span, 1 / span), "same")
+        lit |= widened(mean > _ON_FLOOR * noise / np.sqrt(span), span // 2)
     # Among hundreds of samples, noise lifts a few that far. Each stretch has to stand out as a whole too.
-    stretches = label(lit)[0]
-    proof = np.bincount(stretches, excess) / np.sqrt(np.maximum(np.bincount(stretches), 1))
-    lit &= proof[stretches] > _STRETCH * noise
-    return binary_dilation(lit) if excess.size >= 2 * MANY_GATES else lit
+    numbers = stretches(lit)
+    proof = np.bincount(numbers, excess) / np.sqrt(np.maximum(np.bincount(numbers), 1))
+    lit &= proof[numbers] > _STRETCH * noise
+    return widened(lit) if excess.size >= 2 * MANY_GATES else lit
 
 
 def _spans_period(decay: Decay, period: float) -> bool:

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import map_coordinates
 
 from ..errors import InputError
 from ..model.locus import Locus
@@ -157,6 +156,8 @@ class PixelCorrection:
 
     def _modelled(self, edges: np.ndarray, node: np.ndarray | int) -> np.ndarray:
         """Phasors (frequencies, ...) for edges and lifetimes given as places in the tables."""
+        from scipy.ndimage import map_coordinates
+
         sums = np.sum(
             [
                 [map_coordinates(table, np.broadcast_arrays(place, node), order=1, mode="nearest") for table in tables]

@@ -3,7 +3,7 @@
 import argparse
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
@@ -91,13 +91,14 @@ def _joined(arguments: Sequence[str]) -> list[str]:
     return joined
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command line, and return its exit status."""
+def main(arguments: Sequence[str] | None = None, imported: Callable[[], None] = lambda: None) -> int:
+    """Run a command line, and return its exit status. `imported` is called when the work is about to begin."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a Windows pipe has no τ
     parsed = build_parser().parse_args(_joined(sys.argv[1:] if arguments is None else arguments))
     command = import_module(f"{__package__}.{parsed.command}")
+    imported()
     try:
         return int(command.run_command(parsed) or 0)
     except InputError as error:

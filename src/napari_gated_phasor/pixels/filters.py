@@ -1,22 +1,46 @@
 """Image filters for which NaN means absent: it is neither filled in nor spread."""
 
 import numpy as np
-from numba import njit
-from scipy.ndimage import correlate1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..compiling import kernel
 from .work import in_parallel
+
+# The windows of a band of rows hold so many values together.
+_BAND_VALUES = 1_500_000
 
 
 def median(image: np.ndarray, size: int = 3) -> np.ndarray:
     """The median over an odd `size`² window of the pixels that exist; g and s each for themselves."""
     image = np.ascontiguousarray(image)
     result = np.empty_like(image)
-    real, stride = image.real.dtype, 2 if image.dtype.kind == "c" else 1
-    source, target = image.view(real), result.view(real)
-    rows = max(1, 250_000 // image.shape[1])
-    in_parallel(lambda a, b: _median_rows(source, target, a, b, size // 2, stride), len(image), rows, "Smoothing")
+    source, target = image.view(image.real.dtype), result.view(image.real.dtype)
+    (height, width), radius, stride = source.shape, size // 2, 2 if image.dtype.kind == "c" else 1
+
+    def band(top: int, bottom: int) -> None:
+        first, last, margin = max(top - radius, 0), min(bottom + radius, height), radius * stride
+        padded = np.empty((bottom - top + 2 * radius, width + 2 * margin), source.dtype)
+        rows = slice(first - top + radius, last - top + radius)
+        padded[: rows.start] = padded[rows.stop :] = padded[:, :margin] = padded[:, -margin:] = np.nan
+        padded[rows, margin:-margin] = source[first:last]
+        if size == 3:
+            _median_of_nine(padded.ravel(), target[top:bottom], stride, source.dtype.type(np.inf))
+        else:
+            windows = sliding_window_view(padded, (size, 2 * margin + 1))[..., ::stride]
+            present = ~np.isnan(source[top:bottom])
+            target[top:bottom] = np.nan
+            target[top:bottom][present] = _median_of_rows(windows[present].reshape(-1, size**2))
+
+    in_parallel(band, height, max(1, _BAND_VALUES // (size**2 * width)), "Smoothing")
     return result
+
+
+def _median_of_rows(values: np.ndarray) -> np.ndarray:
+    values.sort()  # NaN comes last
+    count, each = np.full(len(values), values.shape[1]), np.arange(len(values))
+    gaps = np.isnan(values[:, -1])
+    count[gaps] = np.isnan(values[gaps]).argmax(axis=1)
+    return (values[each, (count - 1) // 2] + values[each, count // 2]) / 2
 
 
 def weighted_gaussian(
@@ -27,6 +51,8 @@ def weighted_gaussian(
     Also returns the local mean weight, and the number of independent pixels of that weight that would
     give the same noise. That mean is over the `present` pixels, by default those with a phasor. All are (y, x).
     """
+    from scipy.ndimage import correlate1d
+
     valid = np.isfinite(images[0])
     weight = np.where(valid, weight, 0)
     radius = int(4 * sigma + 0.5)
@@ -48,55 +74,48 @@ def hot_pixels(intensity: np.ndarray) -> np.ndarray:
     return intensity > 2 * around + 6 * np.sqrt(around + 1)
 
 
-@njit(inline="always")
-def _middle(a: float, b: float, c: float) -> float:
-    return max(min(a, b), min(max(a, b), c))
+@kernel()
+def _three(values: np.ndarray, at: int, stride: int, infinity: float) -> tuple[float, float, float, int]:
+    """Three neighbours in rising order, with infinity for NaN, and how many of them exist."""
+    a, b, c = values[np.uintp(at)], values[np.uintp(at + stride)], values[np.uintp(at + 2 * stride)]
+    count = np.int32((a == a) + (b == b) + (c == c))
+    a, b, c = _sorted(a if a == a else infinity, b if b == b else infinity, c if c == c else infinity)
+    return a, b, c, count
 
 
 @kernel()
-def _median_rows(image: np.ndarray, out: np.ndarray, top: int, bottom: int, radius: int, stride: int) -> None:
-    height, width = image.shape
-    window = np.empty((2 * radius + 1) ** 2, image.dtype)
-    columns = np.empty((4, width), image.dtype)
-    for y in range(top, bottom):
-        quick = radius == 1 and 0 < y < height - 1 and width > 2 * stride
-        if quick:
-            _median_of_nine(image[y - 1], image[y], image[y + 1], columns, out[y, stride:], stride)
-            out[y, :stride] = out[y, width - stride :] = np.nan
-        for x in range(width):
-            if quick and not np.isnan(out[y, x]):
-                continue
-            if np.isnan(image[y, x]):
-                out[y, x] = np.nan
-                continue
-            count = 0
-            for j in range(max(y - radius, 0), min(y + radius + 1, height)):
-                for i in range(max(x - radius * stride, x % stride), min(x + radius * stride + 1, width), stride):
-                    value, place = image[j, i], count
-                    if not np.isnan(value):
-                        while place > 0 and window[place - 1] > value:
-                            window[place] = window[place - 1]
-                            place -= 1
-                        window[place] = value
-                        count += 1
-            out[y, x] = (window[(count - 1) // 2] + window[count // 2]) / 2
+def _ordered(a: float, b: float) -> tuple[float, float]:
+    return a if a < b else b, a if a > b else b
 
 
 @kernel()
-def _median_of_nine(
-    above: np.ndarray, row: np.ndarray, below: np.ndarray, columns: np.ndarray, out: np.ndarray, stride: int
-) -> None:
-    """Without branches, from sorted columns. NaN wherever the window holds one."""
-    low, middle, high, poison = columns[0], columns[1], columns[2], columns[3]
-    for x in range(row.size):
-        a, b, c = above[x], row[x], below[x]
-        low[x], middle[x], high[x] = min(min(a, b), c), _middle(a, b, c), max(max(a, b), c)
-        poison[x] = (a - a) + (b - b) + (c - c)
-    low1, middle1, high1, poison1 = low[stride:], middle[stride:], high[stride:], poison[stride:]
-    low2, middle2, high2, poison2 = low1[stride:], middle1[stride:], high1[stride:], poison1[stride:]
-    for x in range(low2.size):
-        out[x] = (poison[x] + poison1[x] + poison2[x]) + _middle(
-            max(max(low[x], low1[x]), low2[x]),
-            _middle(middle[x], middle1[x], middle2[x]),
-            min(min(high[x], high1[x]), high2[x]),
-        )
+def _sorted(a: float, b: float, c: float) -> tuple[float, float, float]:
+    a, b = _ordered(a, b)
+    b, c = _ordered(b, c)
+    a, b = _ordered(a, b)
+    return a, b, c
+
+
+@kernel()
+def _median_of_nine(padded: np.ndarray, out: np.ndarray, stride: int, infinity: float) -> None:
+    """A sorting network. It has no branches, so gaps in the image cost nothing."""
+    line = out.shape[1] + 2 * stride
+    for y in range(out.shape[0]):
+        for x in range(out.shape[1]):
+            at = y * line + x
+            a, b, c, above = _three(padded, at, stride, infinity)
+            d, e, f, beside = _three(padded, at + line, stride, infinity)
+            g, h, i, below = _three(padded, at + 2 * line, stride, infinity)
+            a, d, g = _sorted(a, d, g)
+            b, e, h = _sorted(b, e, h)
+            c, f, i = _sorted(c, f, i)
+            # Rows and columns now rise, so the lowest five are among these seven.
+            b, d = _ordered(b, d)
+            c, e, g = _sorted(c, e, g)
+            c, d = _ordered(c, d)
+            d, e = _ordered(d, e)
+            count = np.int32(above + beside + below)
+            low = e if count > 8 else d if count > 6 else c if count > 4 else b if count > 2 else a
+            high = e if count > 7 else d if count > 5 else c if count > 3 else b if count > 1 else a
+            own = padded[np.uintp(at + line + stride)]
+            out[y, x] = (low + high) / 2 if own == own else own

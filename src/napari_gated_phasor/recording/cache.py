@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from ..pixels.algebra import serial_algebra
+
 T = TypeVar("T")
 
 
@@ -16,7 +18,8 @@ class Cache:
         """The stage's last value if it was made under an equal key, and else a new one."""
         entry = self._stages.get(stage)
         if entry is None or entry[0] != key:
-            entry = self._stages[stage] = key, compute()
+            with serial_algebra():  # every fit and survey is some stage's work
+                entry = self._stages[stage] = key, compute()
         return entry[1]
 
 

@@ -59,3 +59,21 @@ def odd_gates(counts: np.ndarray, cyclic: bool) -> np.ndarray:
         & (excess > _ODD_SHARE * np.minimum(before, after))
         & (excess > _ODD_PEAK_SHARE * counts.max())
     )
+
+
+def widened(mask: np.ndarray, by: int = 1) -> np.ndarray:
+    """A mask of gates, with so many more on either side of each.
+
+    >>> widened(np.arange(7) == 1, 2).astype(int).tolist()
+    [1, 1, 1, 1, 0, 0, 0]
+    """
+    return np.convolve(mask, np.ones(2 * by + 1))[by : by + mask.size] > 0
+
+
+def stretches(mask: np.ndarray) -> np.ndarray:
+    """For each gate, the number of the unbroken run of the mask that it lies in, or 0.
+
+    >>> stretches(np.array([1, 1, 0, 0, 1, 0, 1], bool)).tolist()
+    [1, 1, 0, 0, 2, 0, 3]
+    """
+    return np.cumsum(mask & np.diff(mask, prepend=False)) * mask

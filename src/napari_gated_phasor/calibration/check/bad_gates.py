@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import binary_dilation, label
 
 from ...findings import Cure, Effect, Finding
 from ...model.geometry import Geometry
 from ...model.sampling import gate_range_text
 from ...model.signal import gate_fractions
-from ...recording.gate_faults import odd_gates, recorded_range
+from ...recording.gate_faults import odd_gates, recorded_range, stretches, widened
 from ...recording.settings import Settings
 from ..decay_fit import Fit, Problem
 from ..decays import Decay
@@ -68,8 +67,8 @@ def bad_gates(reader: Reader) -> BadGates:
     decay = Decay(survey.starts, survey.total, noise=survey.gain or 0.0)
     unsure = _edges(geometry, survey.starts)
     # Before and after the pulse are looked at apart, so that a poor fit in one does not hide a bump in the other.
-    parts, count = label(~unsure)
-    for part in range(1, count + 1):
+    parts = stretches(~unsure)
+    for part in range(1, parts.max() + 1):
         for _ in range(_MOST_BUMPS):
             if (bump := _bump(decay, bad.all | unsure, parts == part, geometry)) is None:
                 break
@@ -80,7 +79,7 @@ def bad_gates(reader: Reader) -> BadGates:
 def _edges(geometry: Geometry, starts: np.ndarray) -> np.ndarray:
     pulse = np.nan_to_num(gate_fractions(geometry, float(np.median(np.diff(starts))), starts))
     steep = np.abs(np.gradient(pulse)) > _EDGE * pulse.max()
-    return binary_dilation(steep, iterations=1 + int(_AROUND_EDGES * starts.size))
+    return widened(steep, 1 + int(_AROUND_EDGES * starts.size))
 
 
 def _bump(decay: Decay, ignored: np.ndarray, part: np.ndarray, geometry: Geometry) -> np.ndarray | None:
@@ -98,22 +97,22 @@ def _bump(decay: Decay, ignored: np.ndarray, part: np.ndarray, geometry: Geometr
         return None
     bump = _strongest_stretch(residuals, min(_LONGEST_BUMP * part.size, part.sum() / 3))
     for _ in range(2):  # a fit that has left the bump out shows where it ends
-        problem, after = fitted(ignored | binary_dilation(bump, iterations=2))
+        problem, after = fitted(ignored | widened(bump, 2))
         excess = decay.counts - after.models[0]
-        rest = part & ~ignored & ~binary_dilation(bump, iterations=2)
+        rest = part & ~ignored & ~widened(bump, 2)
         excess -= np.median(excess[rest]) if rest.any() else 0.0
         excess[ignored] = 0
         peak = int(np.abs(np.where(bump, excess, 0)).argmax())
         noise = decay.sigma * np.sqrt(problem.unit(after))
-        stretches = label(excess * np.sign(excess[peak]) > np.maximum(_BUMP_END * abs(excess[peak]), noise))[0]
-        if not stretches[peak]:
+        numbers = stretches(excess * np.sign(excess[peak]) > np.maximum(_BUMP_END * abs(excess[peak]), noise))
+        if not numbers[peak]:
             return None
-        bump = stretches == stretches[peak]
+        bump = numbers == numbers[peak]
     gain = before.chi2 - after.chi2
     significant = gain > max(_SIGNIFICANT * problem.unit(after), _MATERIAL * float(residuals @ residuals))
     high = abs(excess[peak]) > _LOWEST_BUMP * abs(after.models[0][peak])
     # What begins at the pulse is the pulse's own tail.
-    apart = not (binary_dilation(bump) & ~part).any()
+    apart = not (widened(bump) & ~part).any()
     return bump if significant and high and apart and bump.mean() <= _LONGEST_BUMP else None
 
 
@@ -154,7 +153,7 @@ def gates_finding(bad: BadGates, gates: np.ndarray, settings: Settings, effect: 
         changes["keep_gates"] = int(gates[good[0]]), int(gates[good[-1]]) + 1, stride
         advice.append(f"keep only {gate_range_text(changes['keep_gates'])}")
     if inner.any():
-        holes = tuple((first, last + 1, None) for first, last in _stretches(inner, gates))
+        holes = tuple((first, last + 1, None) for first, last in _ranges(inner, gates))
         changes["skip_gates"] = settings.skip_gates + holes
         advice.append(f"leave out {' and '.join(map(gate_range_text, holes))}")
     causes = [f"{_named(bad.empty, gates)} empty."] if bad.empty.any() else []
@@ -169,13 +168,13 @@ def gates_finding(bad: BadGates, gates: np.ndarray, settings: Settings, effect: 
     )
 
 
-def _stretches(mask: np.ndarray, gates: np.ndarray) -> list[tuple[int, int]]:
-    numbers, count = label(mask)
-    return [(int(gates[numbers == n][0]), int(gates[numbers == n][-1])) for n in range(1, count + 1)]
+def _ranges(mask: np.ndarray, gates: np.ndarray) -> list[tuple[int, int]]:
+    numbers = stretches(mask)
+    return [(int(gates[numbers == n][0]), int(gates[numbers == n][-1])) for n in range(1, numbers.max() + 1)]
 
 
 def _named(mask: np.ndarray, gates: np.ndarray) -> str:
     names = " and ".join(
-        str(first) if first == last else f"{first} to {last}" for first, last in _stretches(mask, gates)
+        str(first) if first == last else f"{first} to {last}" for first, last in _ranges(mask, gates)
     )
     return f"Gate {names} is" if mask.sum() == 1 else f"Gates {names} are"
