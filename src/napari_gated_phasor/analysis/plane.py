@@ -11,7 +11,7 @@ from ..lifetimes.inversion import modulus_lifetime, phase_lifetime
 from ..lifetimes.maps import Mapper, Maps
 from ..lifetimes.mixtures.fret import fret_efficiency, fret_estimate
 from ..lifetimes.mixtures.standard import StandardImage, chosen_standard, plotted_standard
-from ..lifetimes.mixtures.sums import Decays, PixelDecays
+from ..lifetimes.mixtures.sums import Decays, PixelDecays, RegionDecays
 from ..lifetimes.mixtures.two_lifetimes import ComponentFit
 from ..lifetimes.mixtures.unmixing import MEANS, Estimate, Unmixing
 from ..model.locus import semicircle_modulus_lifetime, semicircle_phase_lifetime
@@ -116,17 +116,14 @@ class Plane:
         components: Any = self.settings.components if fit is None else fit.lifetimes
         return Unmixing(decays, components, plotted_standard(self.mapper.locus, self.settings), self.delay())
 
-    def region_phasors(self, where: np.ndarray, first: np.ndarray) -> np.ndarray:
-        """The plotted phasors (regions,) of summed decays.
-
-        `where` lists flat pixel indices; region n begins at `first[n]` in it.
-        """
-        regions, weights = self.decays.regions(where, first), plotted_standard(self.mapper.locus, self.settings)
+    def region_phasors(self, regions: RegionDecays) -> np.ndarray:
+        """The plotted phasors (regions,) of summed decays."""
+        weights = plotted_standard(self.mapper.locus, self.settings)
         return regions.maps.phasor if weights is None else weights.image(regions).phasor
 
-    def region_estimates(self, where: np.ndarray, first: np.ndarray) -> dict[str, Estimate]:
+    def region_estimates(self, regions: RegionDecays) -> dict[str, Estimate]:
         """Fractions, mean lifetimes (ns) and FRET efficiency of the same summed decays, by the names of their maps."""
-        settings, regions, fit = self.settings, self.decays.regions(where, first), self.found()
+        settings, fit = self.settings, self.found()
         estimates, unmixing = {}, self.unmixing(regions)
         for name in _component_titles(settings):
             if unmixing is not None:
@@ -134,7 +131,7 @@ class Plane:
             elif self._is_the_lifetime(name):
                 estimates[name] = Estimate(regions.maps.lifetime, regions.maps.reading.sd)
             else:
-                estimates[name] = Estimate(*np.full((2, first.size), np.nan))
+                estimates[name] = Estimate(*np.full((2, regions.first.size), np.nan))
         if settings.fret_donor:
             estimates["fret_efficiency"] = fret_estimate(regions, settings.fret_donor, settings.fret_free_donor)
         return estimates

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..lifetimes.mixtures.sums import RegionDecays
 from ..pixels.algebra import serial_algebra
 from ..recording.settings import EXTRA_MAPS
 from ..segmentation.regions import Regions, Row
@@ -26,8 +27,9 @@ def plane_rows(plane: "Plane", pixel_size: tuple[float, float] | None = None) ->
         if regions.labels.size == 0:
             continue
         summands = Regions.of(labels, usable | (empty & np.isin(labels, regions.labels))) if empty.any() else regions
-        columns = _decay_columns(plane, regions, summands) | _place_columns(plane, labels, regions, pixel_size)
-        columns |= _map_columns(plane, summands)
+        decays = plane.decays.regions(summands.where, summands.first)
+        columns = _decay_columns(plane, regions, decays) | _place_columns(plane, labels, regions, pixel_size)
+        columns |= _map_columns(plane, decays)
         place = {"sample": plane.sample, "plane": " ".join(map(str, plane.index)), "kind": kind}
         values = zip(*(column.tolist() for column in columns.values()), strict=True)
         for (name, color), numbers in zip(_names(plane, kind, regions), values, strict=True):
@@ -65,10 +67,9 @@ def _names(plane: "Plane", kind: str, regions: Regions) -> list[tuple[str, str]]
     return [(f"{owner.title}, object {n}", owner.color) for owner, n in zip(owners, regions.labels, strict=True)]
 
 
-def _decay_columns(plane: "Plane", regions: Regions, summands: Regions) -> Columns:
+def _decay_columns(plane: "Plane", regions: Regions, decays: RegionDecays) -> Columns:
     """What each region's summed decay gives, and the spread of its pixels' lifetimes."""
-    summed = plane.mapper.summed(plane.maps, summands.where, summands.first)
-    phasors = plane.region_phasors(summands.where, summands.first)
+    summed, phasors = decays.maps, plane.region_phasors(decays)
     low, middle, high = regions.quartiles(plane.maps.lifetime)
     return {
         "label": regions.labels,
@@ -99,14 +100,14 @@ def _place_columns(
     return columns
 
 
-def _map_columns(plane: "Plane", regions: Regions) -> Columns:
+def _map_columns(plane: "Plane", decays: RegionDecays) -> Columns:
     """The further maps, each read from the regions' summed decays."""
     columns: Columns = {}
-    for name, estimate in plane.region_estimates(regions.where, regions.first).items():
+    for name, estimate in plane.region_estimates(decays).items():
         unit = "_ns" if name.endswith("_lifetime") else ""
         columns |= {f"{name}{unit}": estimate.value, f"{name}_sd{unit}": estimate.sd}
     if plane.settings.maps:
-        summed = replace(plane, maps=plane.mapper.summed(plane.maps, regions.where, regions.first))
+        summed = replace(plane, maps=decays.maps)
         for name, (_, unit) in EXTRA_MAPS.items():
             if name in plane.settings.maps:
                 columns[f"{name}_ns" if unit == "ns" else name] = summed.map(name)

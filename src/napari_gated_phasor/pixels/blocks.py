@@ -58,10 +58,17 @@ def _values_at(images: Any, y: np.ndarray, x: np.ndarray) -> np.ndarray:
     for top, band in bands(images):
         inside = (y >= top) & (y < top + band.shape[1])
         if band.flags.c_contiguous:  # several times quicker than two indices
-            parts.append(np.take(band.reshape(len(band), -1), (y[inside] - top) * band.shape[2] + x[inside], axis=1))
+            parts.append(_columns(band.reshape(len(band), -1), (y[inside] - top) * band.shape[2] + x[inside]))
         else:
             parts.append(band[:, y[inside] - top, x[inside]])
     return np.asarray(parts[0]) if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+
+def _columns(table: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """On all cores, since the time goes into waiting for memory."""
+    taken, rows = np.empty((len(table), places.size), table.dtype), max(1, BLOCK_VALUES // max(places.size, 1))
+    in_parallel(lambda a, b: np.take(table[a:b], places, 1, taken[a:b], "clip"), len(table), rows)
+    return taken
 
 
 def interleaved(decays: np.ndarray) -> np.ndarray:

@@ -100,7 +100,7 @@ class Corrections:
             counts = np.empty((stored.size, *block.shape[1:]), np.float32)
             _look_up(np.asarray(block), stored, self._table, counts)
         else:
-            counts = self.linear(block[stored])
+            counts = self.linear(block[_as_slice(stored)])
         if self.background:
             counts -= self.background
         if self.background_images is not None:
@@ -112,6 +112,11 @@ class Corrections:
         if self.background_decay is not None:
             counts -= self.background_decay[gates, None, None]
         return counts
+
+
+def _as_slice(gates: np.ndarray) -> np.ndarray | slice:
+    """Consecutive gates can be taken without a copy."""
+    return slice(gates[0], gates[-1] + 1) if gates.size and np.all(gates[1:] == gates[:-1] + 1) else gates
 
 
 @kernel()

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,7 @@ class Readout:
 
     def __init__(self, curve: Curve, noise: Noise) -> None:
         self.curve, self._noise = curve, noise
+        self._spreads: dict[float, tuple[np.ndarray, np.ndarray]] = {}
         self._score = np.column_stack([curve.weights, -np.einsum("ki,ki->k", curve.weights, curve.points)])
         plotted = curve.points[:, :2]
         size = 2 * np.ptp(plotted, axis=0).max() + 1e-9
@@ -64,16 +65,20 @@ class Readout:
         if noise == self._noise:
             return self
         other = copy.copy(self)
-        vars(other).pop("_noise_tables", None)
-        vars(other)["_noise"] = noise
+        vars(other).update(_noise=noise, _spreads={})
         return other
 
-    @cached_property
-    def _noise_tables(self) -> tuple:
+    def _noise_tables(self, brightness: np.ndarray) -> tuple:
+        """At the levels between which these counts lie. Each level is worked out when it is first needed."""
         totals = _brightness_levels(self._noise, self.curve.fractions.shape[1])
-        variances, forms = zip(*(self.curve.spread(self._noise, total) for total in totals), strict=True)
-        levels = math.log(totals[0]), math.log(totals[-1] / totals[0]) / max(1, totals.size - 1)
-        return levels, self.curve.points, np.array(variances), np.array(forms)
+        lowest, spacing = math.log(totals[0]), math.log(totals[-1] / totals[0]) / max(1, totals.size - 1)
+        dimmest, brightest = np.fmin.reduce(brightness, initial=np.inf), np.fmax.reduce(brightness, initial=0)
+        first = max(int(np.searchsorted(totals, min(dimmest, brightest))) - 1, 0)
+        needed = totals[first : np.searchsorted(totals, brightest) + 1]
+        for total in set(needed) - set(self._spreads):
+            self._spreads[total] = self.curve.spread(self._noise, total)
+        variances, forms = zip(*(self._spreads[total] for total in needed), strict=True)
+        return (lowest + first * spacing, spacing), self.curve.points, np.array(variances), np.array(forms)
 
     def __call__(self, harmonics: Harmonics, counts: np.ndarray, factors: np.ndarray) -> Reading:
         """Read phasor images that `factors` bring into the curve's frame, of pixels with these `counts`."""
@@ -111,7 +116,7 @@ class Readout:
             photons = np.ascontiguousarray(counts, real).reshape(-1)
             level = photons if brightness is None else np.ascontiguousarray(brightness, real).reshape(-1)
             sd, misfit = np.empty_like(value), np.empty_like(value)
-            over_pixels(_spread, self._noise_tables, place, photons, level, sd, misfit)
+            over_pixels(_spread, self._noise_tables(level), place, photons, level, sd, misfit)
             return sd.reshape(shape), misfit.reshape(shape)
 
         return Reading(value.reshape(shape), spread)

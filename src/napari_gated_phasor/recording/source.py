@@ -67,7 +67,7 @@ class Source:
     def pixel_decay(self, index: Index, y: int, x: int, gates: np.ndarray) -> np.ndarray:
         """The corrected counts of one pixel of the maps."""
         rows, columns = (slice(at * self.binning, (at + 1) * self.binning) for at in (y, x))
-        block = load(self.stack.plane(index)[:, rows])
+        block = load(self.plane(index)[:, rows])
         return self.corrections.counts(block, gates, rows)[:, :, columns].sum(axis=(1, 2))
 
     def mean_decay(self, mask: np.ndarray | None = None) -> np.ndarray:

@@ -34,6 +34,8 @@ class Regions:
     def of(cls, labels: np.ndarray, usable: np.ndarray | bool = True) -> "Regions":
         """From images (y, x) of labels, with 0 for none, and of which pixels count."""
         where = np.flatnonzero((labels > 0) & usable)
+        if labels.max(initial=0) <= 1:  # one region needs no sorting
+            return cls(labels.ravel()[where[:1]], where, np.zeros(min(where.size, 1), np.intp))
         where = where[np.argsort(labels.ravel()[where], kind="stable")]
         ordered = labels.ravel()[where]
         first = np.flatnonzero(np.diff(ordered, prepend=ordered.dtype.type(0)))
@@ -45,8 +47,8 @@ class Regions:
 
     def centres(self, width: int) -> tuple[np.ndarray, np.ndarray]:
         """The mean row and column (regions,) in an image that is `width` pixels wide."""
-        rows, columns = np.divmod(self.where, width)
-        return np.add.reduceat(rows, self.first) / self.pixels, np.add.reduceat(columns, self.first) / self.pixels
+        rows = np.add.reduceat(self.where // width, self.first)
+        return rows / self.pixels, (np.add.reduceat(self.where, self.first) - rows * width) / self.pixels
 
     def quartiles(self, image: np.ndarray) -> np.ndarray:
         """The lower quartile, median and upper quartile (3, regions) of an image's finite values."""
@@ -55,7 +57,8 @@ class Regions:
             values = np.sort(values[np.isfinite(values)])
             if values.size:  # np.percentile would take five times as long for a small object
                 places = np.array([0.25, 0.5, 0.75]) * (values.size - 1)
-                found[:, region] = np.interp(places, np.arange(values.size), values)
+                below, above = (values[end(places).astype(int)].astype(float) for end in (np.floor, np.ceil))
+                found[:, region] = below + places % 1 * (above - below)
         return found
 
 

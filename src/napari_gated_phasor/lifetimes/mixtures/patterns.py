@@ -134,7 +134,7 @@ def _moments(decays: PixelDecays, usable: np.ndarray, bins: np.ndarray) -> list[
         products = (pooled * weight) @ pooled.T
         return _Moments(counts.sum(axis=1), pixels.sum(), counts @ weight, pixels @ weight, products, pixels.size)
 
-    return over_blocks(source.stack.plane(decays.index), add, binning * side)
+    return over_blocks(source.plane(decays.index), add, binning * side)
 
 
 def _squares(values: np.ndarray, side: int) -> np.ndarray:

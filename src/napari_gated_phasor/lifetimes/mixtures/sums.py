@@ -159,7 +159,7 @@ def _weighted_sums(mapper: Mapper, index: Index, weighting: Weighting) -> np.nda
             own = weights[locus_of_pixel[rows.start // size : rows.stop // size]]
             return np.einsum("yxkg,gyx->kyx", own, counts).astype(counts.dtype)
 
-    return np.concatenate(over_blocks(source.stack.plane(index), add, size), axis=1)
+    return np.concatenate(over_blocks(source.plane(index), add, size), axis=1)
 
 
 def _pixel_loci(mapper: Mapper) -> tuple[list[Locus], np.ndarray | None]:
