@@ -37,3 +37,8 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         return dispatcher
 
     return compiled
+
+
+def inlined(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """For a function that only kernels call. It compiles the sooner for having no way in from Python."""
+    return njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **options)

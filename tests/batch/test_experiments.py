@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from distributed import LocalCluster
 from instruments import SPAD, counts
 from numpy.testing import assert_allclose
 from PIL import Image
@@ -55,6 +56,23 @@ def test_the_simulated_experiment_reads_back_its_truth(tmp_path):
         assert (float(row["lifetime_ns"]), row["unit"], row["n"]) == (pytest.approx(truth, rel=0.005), "field", "4")
     report = (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
     assert report.count("data:image/png") == 3
+
+
+def test_a_cluster_gives_the_same_experiment_with_cures_masks_smoothing_and_components(cli):
+    random, share = np.random.default_rng(0), 0.2 + 0.3 * np.kron(MASK, np.ones((4, 4)))
+    for name, factor in (("control/fov1", 1), ("control/fov2", 0.95), ("drug/fov1", 0.6), ("drug/fov2", 0.55)):
+        short, long = (counts(SPAD, np.full(share.shape, tau), 3000) for tau in (1.0, 4.0))
+        put(f"in/{name}.tif", random.poisson(factor * share * short + (1 - factor * share) * long + 20).astype("u2"))
+        put(f"in/{name}_mask.tif", np.kron(MASK, np.ones((4, 4), np.uint8)))
+    line = f"batch in {TIMING} --auto --mask {{stem}}_mask.tif --smoothing adaptive --components auto -o"
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2, "silence_logs": 50}
+    with LocalCluster(n_workers=1, processes=True, **options) as cluster:
+        assert cli(line, "out", "--scheduler", cluster.scheduler_address).status == 0
+    assert cli(line, "serial", "--workers", 1).status == 0
+    for table in ("summary.csv", "conditions.csv"):
+        assert read_table(Path("out", table)) == read_table(Path("serial", table))
+    cells = numbers("fraction_1")[np.array(column("kind")) == "mask"]
+    assert_allclose(cells, np.outer([1, 0.95, 0.6, 0.55], [0.5, 0.8]).ravel(), atol=0.05)
 
 
 def test_masks_references_and_dark_frames_serve_their_stacks_and_are_no_specimens(cli):

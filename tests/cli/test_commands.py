@@ -104,7 +104,8 @@ def test_importing_and_help_load_nothing_heavy():
     code = (
         "import sys, napari_gated_phasor.cli.main as m; m.build_parser().format_help();"
         "print({'napari', 'qtpy', 'numba', 'scipy', 'dask', 'matplotlib'} & set(sys.modules));"
-        "import napari_gated_phasor.cli.analyze; print({'napari', 'qtpy'} & set(sys.modules))"
+        "import napari_gated_phasor.cli.analyze;"
+        "print({'napari', 'qtpy', 'scipy.ndimage'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["set()", "set()"]
 

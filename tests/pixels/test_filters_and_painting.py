@@ -29,6 +29,18 @@ def test_median_is_numpys_nanmedian(seed, height, width, size):
         assert_allclose(part(median(image, size)), expected, rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:All-NaN")
+@pytest.mark.parametrize(("size", "gaps"), [(3, 0.02), (3, 0.5), (7, 0.3)])
+def test_the_median_of_a_large_image_is_too(size, gaps):
+    """It is made in bands, and 3×3 by a sorting network."""
+    image = cloud(1, (330, 300))
+    image[np.random.default_rng(2).random(image.shape) < gaps] = complex(np.nan, np.nan)
+    windows = sliding_window_view(np.pad(image.imag, size // 2, constant_values=np.nan), (size, size))
+    expected = np.where(np.isnan(image), np.nan, np.nanmedian(windows, axis=(2, 3)))
+    assert_allclose(median(image, size).imag, expected, rtol=1e-6)
+    assert_allclose(median(image.imag.astype(float), size), expected, rtol=1e-6)
+
+
 @given(seed=st.integers(0, 999), corners=st.integers(3, 40))
 def test_polygons_agree_with_scikit_image(seed, corners):
     z = cloud(seed, (40, 50))

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..exports.portrait import NamedCloud, common_range
 from ..findings import Cure, Finding
 from ..formats.read import absolute
+from ..pixels.algebra import serial_algebra
 from ..pixels.work import report
 from ..projects.project import Project
 from . import sharing, summaries
@@ -38,6 +39,7 @@ class Batch:
     lifetime_range: tuple[float, float]  # ns, of every picture
 
 
+@serial_algebra()
 def run_batch(
     paths: Sequence[Path],
     project: Project,

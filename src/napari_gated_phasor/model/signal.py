@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compiling import kernel
+from ..compiling import inlined, kernel
 from ..errors import InputError
 from .geometry import Geometry
 from .response import Response, gated_response
@@ -37,7 +37,9 @@ def gate_signal(
     dark_time = after.min() if relative and gate.size == 0 else 0.0
 
     def convolved(times: np.ndarray, slowest: np.ndarray) -> np.ndarray:
-        return _convolve(*response, gate, segment, into, after, geometry.period, times, dark_time / slowest)
+        signal, levels = np.empty((times.size, after.size)), np.empty(response.knots.size)
+        _convolve(*response, gate, segment, into, after, geometry.period, times, dark_time / slowest, levels, signal)
+        return signal
 
     if geometry.pulse_shape == "exponential":
         # Eq. 48. Where τ meets the pulse's time constant, it becomes a centred derivative.
@@ -84,7 +86,7 @@ def _placement(
     )
 
 
-@kernel()
+@inlined()
 def _advance(level: float, cubic: np.ndarray, time: float, tau: float) -> float:
     """The excited population `time` later, while the cubic feeds it: exact, and free of cancellation."""
     q = time / tau
@@ -118,11 +120,12 @@ def _convolve(
     period: float,
     taus: np.ndarray,
     log_scale: np.ndarray,
-) -> np.ndarray:
-    """The cyclic convolution of the response with each normalised exponential (Eq. 42)."""
-    signal = np.empty((taus.size, after.size))
-    levels = np.zeros(knots.size)
-    for row, tau in enumerate(taus):
+    levels: np.ndarray,
+    signal: np.ndarray,
+) -> None:
+    """The cyclic convolution of the response with each normalised exponential (Eq. 42), into `signal`."""
+    for row in range(taus.size):
+        tau = taus[row]
         levels[0] = 1.0 / tau if knots.size == 1 else 0.0
         for k in range(knots.size - 1):
             levels[k + 1] = _advance(levels[k], cubics[k], knots[k + 1] - knots[k], tau)
@@ -131,4 +134,3 @@ def _convolve(
             signal[row, p] = all_earlier_pulses * math.exp(log_scale[row] - after[p] / tau)
         for i in range(gate.size):
             signal[row, gate[i]] += _advance(levels[segment[i]], cubics[segment[i]], into[i], tau)
-    return signal

@@ -5,13 +5,13 @@ our pool, or on a busy computer, an analysis then takes up to ten times as long.
 """
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from threading import Lock
 
 from threadpoolctl import ThreadpoolController
 
-_lock, _limit, _users = Lock(), ExitStack(), 0
+_limiting = Lock()
 
 
 @cache
@@ -23,16 +23,12 @@ def _libraries() -> ThreadpoolController:
 
 @contextmanager
 def serial_algebra() -> Iterator[None]:
-    """Also a decorator. The limit holds for the whole process, so it is lifted when the last thread leaves."""
-    global _users
-    with _lock:
-        if not _users:
-            _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
-        _users += 1
-    try:
+    """Also a decorator. OpenBLAS has one limit for the process, so only the first thread in sets and lifts it."""
+    if not _limiting.acquire(blocking=False):
         yield
+        return
+    try:
+        with _libraries().limit(limits=1, user_api="blas"):
+            yield
     finally:
-        with _lock:
-            _users -= 1
-            if not _users:
-                _limit.close()
+        _limiting.release()

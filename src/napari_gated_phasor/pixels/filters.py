@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..compiling import kernel
+from ..compiling import inlined, kernel
 from .work import in_parallel
 
 # The windows of a band of rows hold so many values together.
 _BAND_VALUES = 1_500_000
+# Up to so many pixels, sorting each window takes a few milliseconds.
+_WORTH_COMPILING = 256 * 256
 
 
 def median(image: np.ndarray, size: int = 3) -> np.ndarray:
@@ -23,7 +25,7 @@ def median(image: np.ndarray, size: int = 3) -> np.ndarray:
         rows = slice(first - top + radius, last - top + radius)
         padded[: rows.start] = padded[rows.stop :] = padded[:, :margin] = padded[:, -margin:] = np.nan
         padded[rows, margin:-margin] = source[first:last]
-        if size == 3:
+        if size == 3 and image.size > _WORTH_COMPILING:
             _median_of_nine(padded.ravel(), target[top:bottom], stride, source.dtype.type(np.inf))
         else:
             windows = sliding_window_view(padded, (size, 2 * margin + 1))[..., ::stride]
@@ -74,7 +76,7 @@ def hot_pixels(intensity: np.ndarray) -> np.ndarray:
     return intensity > 2 * around + 6 * np.sqrt(around + 1)
 
 
-@kernel()
+@inlined()
 def _three(values: np.ndarray, at: int, stride: int, infinity: float) -> tuple[float, float, float, int]:
     """Three neighbours in rising order, with infinity for NaN, and how many of them exist."""
     a, b, c = values[np.uintp(at)], values[np.uintp(at + stride)], values[np.uintp(at + 2 * stride)]
@@ -83,12 +85,12 @@ def _three(values: np.ndarray, at: int, stride: int, infinity: float) -> tuple[f
     return a, b, c, count
 
 
-@kernel()
+@inlined()
 def _ordered(a: float, b: float) -> tuple[float, float]:
     return a if a < b else b, a if a > b else b
 
 
-@kernel()
+@inlined()
 def _sorted(a: float, b: float, c: float) -> tuple[float, float, float]:
     a, b = _ordered(a, b)
     b, c = _ordered(b, c)

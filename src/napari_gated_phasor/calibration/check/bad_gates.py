@@ -174,7 +174,5 @@ def _ranges(mask: np.ndarray, gates: np.ndarray) -> list[tuple[int, int]]:
 
 
 def _named(mask: np.ndarray, gates: np.ndarray) -> str:
-    names = " and ".join(
-        str(first) if first == last else f"{first} to {last}" for first, last in _ranges(mask, gates)
-    )
+    names = " and ".join(str(first) if first == last else f"{first} to {last}" for first, last in _ranges(mask, gates))
     return f"Gate {names} is" if mask.sum() == 1 else f"Gates {names} are"
