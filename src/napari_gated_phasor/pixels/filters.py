@@ -77,7 +77,7 @@ def hot_pixels(intensity: np.ndarray) -> np.ndarray:
 
 
 @inlined()
-def _three(values: np.ndarray, at: int, stride: int, infinity: float) -> tuple[float, float, float, int]:
+def _three(values: np.ndarray, at: int, stride: int, infinity: float) -> tuple[float, float, float, np.int32]:
     """Three neighbours in rising order, with infinity for NaN, and how many of them exist."""
     a, b, c = values[np.uintp(at)], values[np.uintp(at + stride)], values[np.uintp(at + 2 * stride)]
     count = np.int32((a == a) + (b == b) + (c == c))
