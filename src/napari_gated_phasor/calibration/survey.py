@@ -147,7 +147,9 @@ def _percentile(values: np.ndarray, percent: float) -> float:
 def _candidates(intensity: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Flat indices of usable pixels that are not hot, their counts, and the mean of their four neighbours'."""
     height, width = intensity.shape
-    plenty = np.nansum(intensity[::7]) / intensity[::7].size * _BRIGHT_CANDIDATES > _CLASSES * _ENOUGH_PHOTONS
+    some = intensity[::7]
+    total = total if np.isfinite(total := some.sum()) else np.nansum(some)
+    plenty = total / some.size * _BRIGHT_CANDIDATES > _CLASSES * _ENOUGH_PHOTONS
     stride = -(-intensity.size // (_BRIGHT_CANDIDATES if plenty else _CANDIDATES))
     rows = np.arange(min(stride, height) // 2, height, stride)
     rows = rows if (intensity[rows] > 0).any() else np.flatnonzero((intensity > 0).any(axis=1))
@@ -175,14 +177,20 @@ def _brightness_classes(levels: np.ndarray, top: float, gain: float) -> list[np.
 
 def _variations(decays: np.ndarray, bins: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Shapes (pixels, bins) less their mean, in units of one photon's noise; their variances, rising; the main axis."""
-    binned = decays @ binning_matrix(decays.shape[1], bins).T.astype(decays.dtype)
-    mean = binned.sum(axis=0, dtype=float) / binned.sum(dtype=float)
+    # Bin by bin and in place, as the decays lie in memory.
+    binned = (
+        decays.T if decays.shape[1] <= bins else binning_matrix(decays.shape[1], bins).astype(decays.dtype) @ decays.T
+    )
+    binned = binned.astype(float)
+    totals = binned.sum(axis=0)
+    mean = binned.sum(axis=1) / totals.sum()
     lit = mean > _LIT * mean.max()
-    totals = binned.sum(axis=1, keepdims=True, dtype=float)
-    shapes = (binned[:, lit] / np.maximum(totals, totals.mean() / 10) - mean[lit]) / np.sqrt(mean[lit])
-    shapes -= shapes.mean(axis=0)
-    variances, directions = np.linalg.eigh(shapes.T @ shapes / len(shapes))
-    return shapes, variances, directions[:, -1]
+    shapes = binned if lit.all() else binned[lit]
+    shapes *= 1 / np.maximum(totals, totals.mean() / 10)
+    shapes -= shapes.mean(axis=1, keepdims=True)
+    shapes *= mean[lit, None] ** -0.5
+    variances, directions = np.linalg.eigh(shapes @ shapes.T / len(decays))
+    return shapes.T, variances, directions[:, -1]
 
 
 def _noise_level(variances: np.ndarray, pixels: int) -> float:

@@ -1,5 +1,6 @@
 """From the phasors of one plane to its lifetime map."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -145,7 +146,7 @@ class Mapper:
             key += self.locus.geometry, self.noise
         smooth = staged("smoothed", index, key, lambda: smoothed(unsmoothed, settings, self.locus, self.noise))
         if settings.smoothing != "median":
-            return self._finished(unsmoothed, smooth, light, self.source.binning**2, self._background_weight())
+            return self._finished(unsmoothed, smooth, light, self.source.binning**2, self._background_weight)
         if light.level.constant:  # the median phasor is that of the neighbours' brightness
             smooth = smooth._replace(level=median(smooth.level, 2 * max(1, round(settings.smoothing_radius)) + 1))
         maps = self._finished(unsmoothed, smooth, light, self.source.binning**2)
@@ -207,16 +208,17 @@ class Mapper:
         smooth: Smoothed,
         light: FlatLight,
         detector_pixels: np.ndarray | int,
-        background_weight: np.ndarray | int = 1,
+        background_weight: Callable[[], np.ndarray | int] = lambda: 1,
     ) -> Maps:
         """Flat light taken out, and lifetimes read."""
         decaying, noise = self._decaying(smooth, unsmoothed, light.level, detector_pixels), self.noise
         level, gates = light.level, len(self.locus.sampling.gates)
+        own_weight = None
         if decaying.own_share is not None:
             flat = np.maximum(smooth.level * (1 - decaying.own_share), 0) / (detector_pixels * gates)
             level = Level(float(np.nanmean(np.append(flat, 0))))
             mean = level.constant + self.source.subtracted.mean() or 1.0
-            background_weight = np.maximum(1 + (flat - level.constant) / mean, _LEAST_BACKGROUND)
+            own_weight = np.maximum(1 + (flat - level.constant) / mean, _LEAST_BACKGROUND)
         noise = noise.with_flat_light(*level, gates) if level else noise
         # Sums are read in the images' precision, which spares compiling the kernels twice.
         precision = np.result_type(working_type(self.source.stack.data.dtype), np.complex64)
@@ -226,9 +228,10 @@ class Mapper:
 
         def counted() -> tuple[np.ndarray, np.ndarray | None]:
             counts = smooth.level if decaying.share is None else smooth.level * decaying.share
-            return counts * smooth.pixels, None if noise.proportional else counts / (
-                detector_pixels * background_weight
-            )
+            if noise.proportional:
+                return counts * smooth.pixels, None
+            weight = background_weight() if own_weight is None else own_weight
+            return counts * smooth.pixels, counts / (detector_pixels * weight)
 
         reading = self.readout.under(noise).in_parts(phasors, smooth.level.shape, self.residual, counted)
         if self.settings.flat_light == "auto":
