@@ -50,11 +50,11 @@ def rows():
     atto = analyze(decay, irf=irf, period=125, components="auto", auto=True)
     yield row("ATTO 550 on DNA, with IRF", "intensity mean of two components", atto.map("mean_lifetime"), 3.61)
 
-    spad = analyze(read_stack(DATA / "spad512-bsubtilis/gates"), auto=True)
-    bright = spad.intensity > np.nanpercentile(spad.intensity, 97)
-    yield row(
-        "SPAD512, bacteria, no reference", "median of the brightest 3 %", np.nanmedian(spad.lifetime[bright]), 1.4
-    )
+    gates = read_stack(DATA / "spad512-bsubtilis/gates")
+    for title, flat_light in (("SPAD512, bacteria, no reference", "auto"), ("the same, flat light per pixel", "per-pixel")):
+        spad = analyze(gates, auto=True, flat_light=flat_light)
+        bright = spad.intensity > np.nanpercentile(spad.intensity, 97)
+        yield row(title, "median of the brightest 3 %", np.nanmedian(spad.lifetime[bright]), 1.4)
 
 
 def main():
