@@ -1,16 +1,21 @@
+import re
+import warnings
 from dataclasses import fields, replace
 
 import numpy as np
 import pytest
 from instruments import SPAD, TCSPC, counts, ramp
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
 from napari_gated_phasor import analyze
 from napari_gated_phasor.analysis import scene
+from napari_gated_phasor.exports.export import export
 from napari_gated_phasor.exports.figures import decays, images, phasor
-from napari_gated_phasor.exports.figures.sheet import drawing
+from napari_gated_phasor.exports.figures.sheet import _fonts, drawing
 from napari_gated_phasor.exports.methods import methods_paragraph
 from napari_gated_phasor.exports.portrait import Picture
+from napari_gated_phasor.exports.wording import plus_minus
 from napari_gated_phasor.recording.settings import CORRECTIONS, TIMING, Settings
 
 NOMINAL = replace(SPAD, offset=None)
@@ -72,3 +77,55 @@ def test_the_methods_name_every_setting_that_changes_a_number():
     for name, value in changed.items():
         other = replace(result, settings=replace(result.settings, **{name: value}))
         assert methods_paragraph(other) != methods_paragraph(result), name
+
+
+def report_of(result, folder):
+    export([result], folder)
+    return re.sub(r'src="[^"]*"', "", (folder / "report.html").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [(2.15006, 0.06502, "2.150 ± 0.065"), (1.2345, 0.0996, "1.23 ± 0.10"), (1234.4, 250.0, "1234 ± 250"),
+     (2.5, 1e-9, "2.50000 ± 0.00001"), (2.5, 0.0, "2.5"), (np.nan, 0.1, "–"), (2.5, None, "2.5")],
+)  # fmt: skip
+def test_a_value_and_its_deviation_end_at_the_same_decimal(value, error, text):
+    assert plus_minus(value, error) == text
+
+
+def test_the_reports_table_gives_the_deviation_that_is_to_be_quoted(tmp_path):
+    result = analyze(counts(SPAD, np.full((30, 30), 2.5), 2000, seed=0), NOMINAL)
+    row, report = result.table()[0], report_of(result, tmp_path)
+    assert row["lifetime_total_sd_ns"] > 1.2 * row["lifetime_sd_ns"]
+    ((value, error),) = re.findall(r"<td>([\d.]+) ± ([\d.]+)</td>", report)
+    assert (float(value), float(error)) == (
+        pytest.approx(2.5, abs=0.03),
+        pytest.approx(row["lifetime_total_sd_ns"], 0.05),
+    )
+    assert report.index("Self-calibrated") < report.index("<img")
+
+
+def test_what_was_allowed_for_is_no_warning(tmp_path):
+    stack = counts(TCSPC, np.full((20, 20), 2.0), 5000, seed=0) + 5
+    report = report_of(analyze(stack, TCSPC, plot="standard"), tmp_path)
+    assert report.index("<h2>Notes") < report.index("are flat light")
+    assert "ordinary phasor formulas hold" not in report  # true of any standard plot, but not of the recording
+
+
+def test_one_decay_is_a_dot_and_no_image(tmp_path):
+    result = analyze(counts(TCSPC, np.full((1, 1), 2.0), 50_000, seed=0), TCSPC, plot="standard")
+    report = report_of(result, tmp_path)
+    assert ("1 pixels" in report, "Lifetime image" in report) == (False, False)
+    with drawing():
+        (plot,) = phasor.phasor_figure(result, scene.cloud([result])).axes
+    ideal = 1 / (1 - 2j * np.pi * 2.0 / TCSPC.period)
+    assert plot.lines[-1].get_xydata()[0] == pytest.approx((ideal.real, ideal.imag), abs=0.01)
+
+
+def test_chinese_names_are_drawn_where_a_font_has_them():
+    if not {"Microsoft YaHei", "Hiragino Sans GB", "WenQuanYi Micro Hei"} & set(_fonts()):
+        pytest.skip("no Chinese font is installed")
+    with drawing(), warnings.catch_warnings():
+        warnings.filterwarnings("error", "Glyph")
+        (figure := Figure()).text(0, 0, "细胞")
+        FigureCanvasAgg(figure).draw()

@@ -1,9 +1,9 @@
 """Several stacks compared: conditions.csv, the figures, and one report."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,11 +14,17 @@ from . import page
 from .maps import OTHER_PROGRAMS
 from .portrait import NamedCloud, Portrait, named_clouds
 from .tables import write_table
+from .wording import decimals_for
 
 _VECTOR_AND_PNG = ("png", "svg", "pdf")
 _MOST_PLOTS = 12  # of comparisons; conditions.csv has them all
 _GALLERY_COLUMNS, _GALLERY_ROWS = 4, 12
 _GALLERY_DPI = 200
+_ABOUT_THE_CLOUDS = (
+    "On the phasor plot, a cloud's outlines enclose half and nine tenths of its photons; each stack weighs the same. "
+    "The SEPL is the curve on which single exponentials lie."
+)
+_SENTENCE_END = re.compile(r"(?<=[^A-Z]\.) ")  # not after an initial
 _AVERAGED = {
     "field": "within each field",
     "well": "within each field, and then within each well",
@@ -96,7 +102,7 @@ def write_comparison(folder: Path, experiment: Experiment, findings: Sequence[Fi
         page.paragraph(headline(comparisons), "lead"),
         pointer,
         page.images(plots),
-        page.paragraph("A cloud's outlines enclose half and nine tenths of its photons; each stack weighs the same."),
+        page.paragraph(_ABOUT_THE_CLOUDS, "caption"),
         *_tables(comparisons),
         *gallery,
         remarks,
@@ -124,8 +130,10 @@ def headline(comparisons: Sequence[Comparison]) -> str:
 def _with_interval(interval: Interval | None) -> str:
     if interval is None:
         return ""
-    mean, low, high = (cell_text(value) for value in interval)
-    return f"{mean} ({low} to {high})" if interval.low <= interval.high else mean
+    if not interval.low < interval.high:
+        return cell_text(interval.mean)
+    decimals = decimals_for((interval.high - interval.low) / 2)
+    return "{} ({} to {})".format(*(f"{value:.{decimals}f}" for value in interval))
 
 
 def _tables(comparisons: Sequence[Comparison]) -> list[str]:
@@ -147,14 +155,21 @@ def _tables(comparisons: Sequence[Comparison]) -> list[str]:
         for comparison in comparisons
         for group in comparison.groups
     ]
-    return [page.heading("Conditions"), page.table(headings, rows, "conditions.csv")]
+    # The fields are often the n, and without masks there are no cells.
+    useless = {"Fields": comparisons[0].unit == "field", "Cells": not any(row[-1] for row in rows)}
+    kept = [place for place, name in enumerate(headings) if not useless.get(name)]
+    table = page.table([headings[n] for n in kept], [[row[n] for n in kept] for row in rows], "conditions.csv")
+    return [page.heading("Conditions"), table]
 
 
 def _methods(experiment: Experiment) -> list[str]:
-    """Each condition's paragraph is that of its first stack; conditions with the same one share it."""
-    firsts = [(some[0][1].methods, condition) for condition, some in experiment.portrayed.items()]
-    alike = [(text, [name for _, name in group]) for text, group in groupby(firsts, key=lambda pair: pair[0])]
-    parts = [page.paragraph(f"{', '.join(names)}: {text}" if len(alike) > 1 else text) for text, names in alike]
+    """What the conditions' first stacks have in common is said once, and then what is each one's own."""
+    told = {name: _SENTENCE_END.split(some[0][1].methods) for name, some in experiment.portrayed.items()}
+    common = [one for one in next(iter(told.values()), []) if all(one in others for others in told.values())]
+    parts = [page.paragraph(" ".join(common))]
+    for name, sentences in told.items():
+        if own := [sentence for sentence in sentences if sentence not in common]:
+            parts.append(page.paragraph(f"{name}: {' '.join(own)}"))
     if any(len({portrait.methods for _, portrait in some}) > 1 for some in experiment.portrayed.values()):
         parts.append(page.paragraph("Values found from the data are those of each condition's first stack."))
     for first in experiment.comparisons[:1]:
@@ -192,4 +207,4 @@ def _draw(folder: Path, experiment: Experiment, clouds_name: str) -> tuple[list[
     images = [page.image(folder / f"{name}.png", description) for name, description in plots]
     if not experiment.clouds:
         return images, []
-    return images, [page.heading("The first fields"), page.images([page.image(gallery, "Lifetime images")], "wide")]
+    return images, [page.heading("The first fields"), page.images([page.image(gallery, "Lifetime images")])]

@@ -57,8 +57,8 @@ def _recording(result: Result) -> list[str]:
     timing = [f"{name} {value}" for name, value in describe_timing(result.calibration, result.origins).items()]
     timing += _phrases(result.settings, _SHAPES)
     return [
-        f"Lifetime data of {result.stack.gates} gates ({'; '.join(timing)}) were analysed with napari-gated-phasor "
-        f"{__version__}."
+        f"Lifetime data of {result.stack.gates} gates were analysed with napari-gated-phasor {__version__}.",
+        f"Timing: {'; '.join(timing)}.",
     ]
 
 
@@ -149,7 +149,8 @@ def _mixtures(result: Result) -> list[str]:
             f"{_FRACTIONS[settings.fractions]}."
         )
     if delay := result.component_delay:
-        sentences.append(f"For the components, the pulse was moved by {delay:+.2g} ns, as fitted to the decays.")
+        way = f"{abs(delay):.2g} ns {'later' if delay > 0 else 'earlier'}"
+        sentences.append(f"For the components, the pulse was taken to come {way}, as fitted to the decays.")
     if settings.fret_donor:
         sentences.append(
             f"FRET efficiencies were read for a donor lifetime of {settings.fret_donor:g} ns, with "

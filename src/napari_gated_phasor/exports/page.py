@@ -9,11 +9,15 @@ from ..version import __version__
 from .earlier import SIGNATURE
 
 MOST_ROWS = 500
+# Screen pixels to a figure's inch. Lettering then has one size in all figures, and two fit side by side.
+_INCH = 110
 _STYLE = (
-    "body{font:15px/1.5 sans-serif;max-width:62em;margin:2em auto;padding:0 1em;color:#222}"
-    "img{max-width:100%;max-height:30em;vertical-align:top}.wide img{max-height:none}"
-    ".pair img{max-width:49%}.lead{font-size:17px}.scroll{overflow-x:auto}"
-    "table{border-collapse:collapse;font-size:13px}td,th{padding:2px 8px;border-bottom:1px solid #ddd;text-align:left}"
+    "body{font:15px/1.5 sans-serif;max-width:66em;margin:2em auto;padding:0 1em;color:#222;background:#fff}"
+    "h1{overflow-wrap:anywhere}img{max-width:100%;vertical-align:top}.lead{font-size:17px}.scroll{overflow-x:auto}"
+    ".warnings{border-left:4px solid #e69f00;background:#fdf6e6;padding:.5em 1em}.warnings ul{margin:.2em 0}"
+    ".caption{font-size:13px;color:#555}table{border-collapse:collapse;font-size:13px}"
+    "td,th{padding:2px 7px;border-bottom:1px solid #ddd;text-align:left}td{white-space:nowrap}th{vertical-align:bottom}"
+    "@media print{body{font-size:12px}table{font-size:8px}td,th{padding:1px 3px}img{zoom:.7}h2{break-after:avoid}}"
 )
 
 
@@ -38,13 +42,33 @@ def paragraph(text: str, style: str = "") -> str:
 
 def image(path: Path, description: str) -> str:
     """Embedded, so that the report is one file; a link if it has not been drawn yet."""
-    source = f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}" if path.exists() else path.name
-    return f'<img alt="{escape(description)}" src="{source}">'
+    from PIL import Image
+
+    if not path.exists():
+        return f'<img alt="{escape(description)}" src="{path.name}">'
+    with Image.open(path) as picture:
+        width = round(_INCH * picture.width / picture.info["dpi"][0])
+    source = f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
+    return f'<img alt="{escape(description)}" width="{width}" src="{source}">'
 
 
-def images(tags: Iterable[str], style: str = "pair") -> str:
-    """Tags from `image`, two to a row, or each at its full size with the style "wide"."""
-    return f'<p class="{style}">{" ".join(tags)}</p>'
+def images(tags: Iterable[str]) -> str:
+    """Tags from `image`, as many to a row as fit."""
+    return f"<p>{' '.join(tags)}</p>"
+
+
+def _items(texts: Sequence[str]) -> str:
+    return "<ul>" + "".join(f"<li>{escape(text)}</li>" for text in texts) + "</ul>"
+
+
+def warnings(texts: Sequence[str]) -> str:
+    """A box for the top of the page; empty if there are none."""
+    return f'<div class="warnings"><b>Read before using these numbers</b>{_items(texts)}</div>' if texts else ""
+
+
+def notes(texts: Sequence[str]) -> str:
+    """A section; empty if there are none."""
+    return heading("Notes") + _items(texts) if texts else ""
 
 
 def remarks(texts: Sequence[str]) -> tuple[str, str]:
@@ -52,10 +76,9 @@ def remarks(texts: Sequence[str]) -> tuple[str, str]:
     if not texts:
         return "", ""
     count = "is one remark" if len(texts) == 1 else f"are {len(texts)} remarks"
-    items = "".join(f"<li>{escape(text)}</li>" for text in texts)
     return (
         f'<p>There {count} <a href="#remarks">to read before using these numbers</a>.</p>',
-        f'<h2 id="remarks">Remarks</h2><ul>{items}</ul>',
+        f'<h2 id="remarks">Remarks</h2>{_items(texts)}',
     )
 
 

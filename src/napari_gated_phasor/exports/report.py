@@ -1,5 +1,6 @@
 """The figures of one sample, and its report in one HTML file."""
 
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,9 +14,23 @@ from . import page
 from .maps import OTHER_PROGRAMS
 from .methods import methods_paragraph
 from .portrait import Picture
+from .wording import is_harmless, plus_minus
 
 _LIFETIME_IMAGE = "Lifetime image"
-_NOT_SHOWN = ("sample", "color", "kind", "x_px", "y_px", "x_um", "y_um")
+# The table's columns in their order. Fractions and further maps come between these two groups.
+_FIRST = {
+    "plane": "Slice", "name": "Region", "pixels": "Pixels", "lifetime_ns": "Lifetime (ns)",
+    "mean_lifetime_ns": "Mean by intensity (ns)", "amplitude_lifetime_ns": "Mean by amplitude (ns)",
+}  # fmt: skip
+_LAST = ("median_ns", "iqr_ns", "photons", "g", "s", "area_um2")
+_NOT_SHOWN = ("sample", "color", "kind", "label", "area_px", "x_px", "y_px", "x_um", "y_um")
+_ABOUT_THE_TABLE = (
+    "Values are read from each region's summed decay; for a mixture, the lifetime is an apparent one. ± is one "
+    "standard deviation, and for the lifetime includes calibration and flat light. Median and interquartile range "
+    "(IQR) are those of the pixels' lifetimes. table.csv has further columns."
+)
+# Below so many photons a pixel, the median of the pixels' lifetimes is biased by more than a percent or two.
+_DIM = 30
 _SCREEN_DPI = 150
 
 
@@ -27,34 +42,65 @@ def write_report(
     findings: Sequence[Finding],
     limits: tuple[float, float] | None,
 ) -> None:
-    """Results first, then remarks, the check and the methods. Without `limits` (ns), the lifetime image is left out."""
+    """Results and warnings first, then the check and the methods. `limits` (ns) are those of the lifetime image."""
     _draw(folder, result, points, limits)
-    pictures = {"lifetime.png": _LIFETIME_IMAGE, "phasor.png": "Phasor plot"}
-    further = {"segmentation.png": "Segmentation", "components.png": "The summed decay and its components"}
+    pictures = {} if _is_one_decay(result) else {"lifetime.png": _LIFETIME_IMAGE}
+    further = {"phasor.png": "Phasor plot", "segmentation.png": "Segmentation", "components.png": "The components' fit"}
     pictures |= {name: description for name, description in further.items() if (folder / name).exists()}
-    columns = {name: heading for name, heading in columns_of(rows).items() if name not in _NOT_SHOWN}
-    if not any(row["plane"] for row in rows):
-        del columns["plane"]
-    pointer, remarks = page.remarks([str(finding) for finding in findings if finding.topic != OTHER_PROGRAMS])
+    own = [finding for finding in findings if finding.topic != OTHER_PROGRAMS]
+    notes = [finding.cause for finding in own if is_harmless(finding)]
+    notes += [str(finding) for finding in findings if finding.topic == OTHER_PROGRAMS]
     parts = [
         page.paragraph(_headline(result, rows), "lead"),
-        pointer,
+        page.warnings([str(finding) for finding in own if not is_harmless(finding)]),
         page.images(page.image(folder / name, description) for name, description in pictures.items()),
-        page.paragraph(
-            "The SEPL is the curve on which single exponentials lie with these gates; its numbers are lifetimes. "
-            + CASES[result.plot_locus.case()]
-        ),
+        page.paragraph(_about_the_plot(result), "caption"),
         page.heading("Regions"),
-        page.table(columns.values(), [[cell_text(row.get(name)) for name in columns] for row in rows], "table.csv"),
-        remarks,
+        _table(rows),
+        page.paragraph(_ABOUT_THE_TABLE, "caption"),
+        page.notes(notes),
         page.heading("Calibration check"),
         page.paragraph(result.check().verdict),
-        page.images([page.image(folder / "calibration-check.png", "Calibration check")], "wide"),
+        page.images([page.image(folder / "calibration-check.png", "Calibration check")]),
         page.heading("Methods"),
         page.paragraph(methods_paragraph(result)),
-        *(page.paragraph(str(finding)) for finding in findings if finding.topic == OTHER_PROGRAMS),
     ]
     page.write_page(folder / "report.html", result.stack.name, parts)
+
+
+def _about_the_plot(result: Result) -> str:
+    if result.settings.plot == "standard":
+        return (
+            "This is the standard phasor plot, which an ideal instrument would have given. Its SEPL, the curve on "
+            "which single exponentials lie, is the universal semicircle; its numbers are lifetimes."
+        )
+    about = "The SEPL is the curve on which single exponentials lie with these gates; its numbers are lifetimes."
+    return f"{about} {CASES[result.plot_locus.case()]}"
+
+
+def _is_one_decay(result: Result) -> bool:
+    return math.prod(result.image_shape) == 1
+
+
+def _error_column(name: str) -> str:
+    """A lifetime gets the deviation that is to be quoted: that of shot noise alone can be ten times smaller."""
+    if name == "lifetime_ns":
+        return "lifetime_total_sd_ns"
+    return name.removesuffix("ns") + "sd_ns" if name.endswith("_ns") else f"{name}_sd"
+
+
+def _value(row: Row, name: str) -> str:
+    return plus_minus(row.get(name), row.get(_error_column(name)))
+
+
+def _table(rows: Sequence[Row]) -> str:
+    """Each deviation shares a cell with its value, so that the table fits the page."""
+    headings = {name: text for name, text in columns_of(rows).items() if "sd" not in name.split("_")}
+    if not any(row["plane"] for row in rows):
+        del headings["plane"]
+    middle = [name for name in headings if name not in (*_FIRST, *_LAST, *_NOT_SHOWN)]
+    shown = {name: _FIRST.get(name, headings[name]) for name in (*_FIRST, *middle, *_LAST) if name in headings}
+    return page.table(shown.values(), [[_value(row, name) for name in shown] for row in rows], "table.csv")
 
 
 def _headline(result: Result, rows: Sequence[Row]) -> str:
@@ -62,13 +108,24 @@ def _headline(result: Result, rows: Sequence[Row]) -> str:
     row = next((row for row in rows if row["kind"] == "all" and row["plane"] == plane), None)
     if row is None:
         return "No pixel has a lifetime."
-    where = f" of slice {plane}" if plane else ""
-    text = (
-        f"The summed decay of {row['pixels']:,} pixels{where} has a lifetime of {cell_text(row['lifetime_ns'])} "
-        f"± {row['lifetime_total_sd_ns']:.2g} ns. The pixels' median is {cell_text(row['median_ns'])} ns, with an "
-        f"interquartile range of {cell_text(row['iqr_ns'])} ns."
-    )
-    return f"{text} Components: {result.component_fit}." if result.settings.finds_components else text
+    which = "The decay" if row["pixels"] == 1 else f"The summed decay of {row['pixels']:,} pixels"
+    sentences = [f"{which}{f' of slice {plane}' if plane else ''} has a lifetime of {_value(row, 'lifetime_ns')} ns."]
+    photons, smoothed = row["photons"] / max(row["pixels"], 1), result.settings.smoothing != "none"
+    if photons < _DIM and not smoothed:
+        sentences.append(f"With {photons:.2g} photons a pixel, the pixels' own lifetimes and their median are biased.")
+    elif row["pixels"] > 1:
+        sentences.append(
+            f"The {'smoothed ' if smoothed else ''}pixels' median is {cell_text(row['median_ns'])} ns, with an "
+            f"interquartile range of {cell_text(row['iqr_ns'])} ns."
+        )
+    if result.settings.finds_components:
+        sentences.append(f"Components: {result.component_fit}.")
+    if math.isfinite(row.get("mean_lifetime_ns", math.nan)):
+        sentences.append(
+            f"The mean lifetime is {_value(row, 'mean_lifetime_ns')} ns by intensity, and "
+            f"{_value(row, 'amplitude_lifetime_ns')} ns by amplitude."
+        )
+    return " ".join(sentences)
 
 
 def _draw(folder: Path, result: Result, points: scene.Cloud, limits: tuple[float, float] | None) -> None:

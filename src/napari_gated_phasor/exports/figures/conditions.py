@@ -36,6 +36,7 @@ def comparison_figure(comparison: Comparison) -> Figure:
     slant = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
     axes.set_xticks(range(len(groups)), counts, **slant)
     axes.set(xlim=(-0.55, len(groups) - 0.45), ylabel=comparison.label)
+    axes.margins(y=0.1)
     axes.set_title(shortened(", ".join(part for part in (comparison.region, comparison.plane) if part), 36))
     axes.spines[["top", "right"]].set_visible(False)
     legend_below(figure, entries)
@@ -47,9 +48,11 @@ def _shows_points(comparison: Comparison) -> bool:
 
 
 def _legend(comparison: Comparison) -> list[tuple[Line2D, str]]:
+    has_interval = any(group.units.size > 1 for group in comparison.groups)
+    marker, mean = ("+", f"mean, {100 * CONFIDENCE:g} % CI") if has_interval else ("_", "mean")
     entries = [
         (Line2D([], [], marker="o", ls="", ms=4.5, mfc="0.6", mec="k", mew=0.6), f"{comparison.unit} (n)"),
-        (Line2D([], [], marker="+", ls="", ms=8, color="k"), f"mean, {100 * CONFIDENCE:g} % CI"),
+        (Line2D([], [], marker=marker, ls="", ms=8, color="k"), mean),
     ]
     if _shows_points(comparison):
         entries.insert(0, (Line2D([], [], marker="o", ls="", ms=3, mew=0, color="0.6"), comparison.points_are))

@@ -8,10 +8,12 @@ from matplotlib.figure import Figure
 from ...analysis.result import Result
 from ...lifetimes.mixtures.two_lifetimes import FittedDecay
 from ..portrait import Sepl
-from .phasor import draw_sepl, frame, line, roomy_bounds
+from .phasor import FEW_POINTS, draw_sepl, frame, line, roomy_bounds
 from .sheet import BLUE, ORANGE, panel
 
 _MOST_DOTS = 3000
+# A fitted decay that falls by more than the first factor gets a logarithmic axis, which spans at most the second.
+_LOGARITHMIC, _MOST_RANGE = 30, 1e5
 
 
 def check_figure(result: Result) -> Figure:
@@ -26,7 +28,8 @@ def check_figure(result: Result) -> Figure:
     if turn is not None and check.expected is not None:
         sepl, axes = Sepl.of(result), panel(figure, 0.55, 0.45, 2.7, 2.3)
         frame(axes, roomy_bounds([sepl.curve]))
-        dots = line(axes, turn * check.cloud[:: 1 + check.cloud.size // _MOST_DOTS], ".", ms=1, color=BLUE)
+        size = 1 if check.cloud.size > FEW_POINTS else 7
+        dots = line(axes, turn * check.cloud[:: 1 + check.cloud.size // _MOST_DOTS], ".", ms=size, color=BLUE)
         ring = line(axes, turn * np.append(check.ellipse, check.ellipse[:1]), color=ORANGE)
         line(axes, np.array([turn * check.expected]), "+", color=ORANGE)
         entries = [draw_sepl(axes, sepl), dots, ring], [sepl.name, "reference", "shot noise, 95 %"]
@@ -49,6 +52,10 @@ def components_figure(decay: FittedDecay, lifetimes: str) -> Figure:
     """One of a component fit's `decays`. `lifetimes` words the result."""
     figure = Figure(figsize=(3.9, 2.9))
     above, below = _decay_panels(figure, 0, decay.times, decay.counts, decay.model, decay.residuals)
+    if (lowest := decay.model.min()) > 0 and decay.model.max() > _LOGARITHMIC * lowest:
+        above.set_yscale("log")  # on which each lifetime is a straight line
+        above.set_ylim(max(lowest / 2, decay.model.max() / _MOST_RANGE), 2 * decay.model.max())
+        above.yaxis.set(major_formatter="{x:g}", minor_formatter="")
     above.legend(above.lines, ["summed decay", lifetimes], loc="best")
     below.set_ylabel("residual\n(SD)")
     return figure
@@ -61,7 +68,7 @@ def _decay_panels(
     above.plot(times, counts, ".", ms=3, color=BLUE)
     above.plot(times, model, color=ORANGE)
     above.set(ylabel="counts", xticks=[])
-    above.ticklabel_format(axis="y", scilimits=(-3, 4))
+    above.ticklabel_format(axis="y", scilimits=(-3, 6))
     below.axhline(0, color="0.7", lw=0.6)
     below.plot(times, residuals, ".-", ms=2, color=BLUE, lw=0.4)
     below.set(xlabel="gate start (ns)", xlim=above.get_xlim())

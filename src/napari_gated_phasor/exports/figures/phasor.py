@@ -16,10 +16,11 @@ from ...analysis import scene
 from ...analysis.result import Result
 from ...pixels.histogram import Bounds, density
 from ..portrait import NamedCloud, Sepl
-from .sheet import LEGEND_LINE, ORANGE, PINK, legend_below, legend_rows, panel, shortened
+from .sheet import BLUE, LEGEND_LINE, ORANGE, PINK, legend_below, legend_rows, panel, shortened
 
 _PLOT_SIDE = 3.3  # inches
 _BINS = 300
+FEW_POINTS = 30  # so few would be lost in the density, and are drawn as dots
 _DECADES = 3  # of the density's colours
 # Light where there are few photons, and never so dark as to hide the SEPL.
 _DENSITY_COLORS = ListedColormap(colormaps["magma_r"](np.linspace(0.04, 0.72, 256)))
@@ -106,7 +107,7 @@ def _bins(bounds: Bounds, across: int) -> tuple[int, int]:
 
 def phasor_figure(result: Result, points: scene.Cloud) -> Figure:
     """The density of photons, with the SEPL, selections, components and FRET trajectory."""
-    sepl, marks = Sepl.of(result), _marks(result)
+    sepl, marks = Sepl.of(result), _marks(result, points)
     bounds = scene.plot_bounds([sepl.curve], points)
     labels = [sepl.name, "universal semicircle", *(label for label, _, _ in marks)]
     figure, axes = _sheet(bounds, labels, f"{shortened(result.stack.name, 40)}, {sepl.frequency:.5g} MHz", 0.8)
@@ -126,6 +127,8 @@ def phasor_figure(result: Result, points: scene.Cloud) -> Figure:
     entries = [(draw_sepl(axes, sepl, occupied=occupied), sepl.name), semicircle]
     entries += [(line(axes, corners, **style), label) for label, corners, style in marks]
     legend_below(figure, entries)
+    if points.phasors.size <= FEW_POINTS:
+        return figure
 
     place = axes.get_position()
     bar = figure.add_axes((place.x1 + 0.02, place.y0, 0.022, place.height))
@@ -135,9 +138,12 @@ def phasor_figure(result: Result, points: scene.Cloud) -> Figure:
     return figure
 
 
-def _marks(result: Result) -> list[tuple[str, np.ndarray, dict[str, Any]]]:
-    """What the user has put on the plot: its label, its points and their style."""
+def _marks(result: Result, points: scene.Cloud) -> list[tuple[str, np.ndarray, dict[str, Any]]]:
+    """What is drawn over the density: its label, its points and their style."""
     marks: list[tuple[str, np.ndarray, dict[str, Any]]] = []
+    if 0 < points.phasors.size <= FEW_POINTS:
+        dots = {"color": BLUE, "marker": "o", "ms": 4, "ls": "", "zorder": 3}
+        marks.append(("the decay" if points.phasors.size == 1 else "pixels", points.phasors, dots))
     for selection in result.settings.selections:
         if selection.visible and selection.kind == "band":
             band = {"color": selection.color, "lw": 4, "alpha": 0.55, "solid_capstyle": "butt"}

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ import matplotlib
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
@@ -32,6 +34,18 @@ _STYLE = {
     "axes.titley": 1.0, "axes.formatter.useoffset": False,
 }  # fmt: skip
 _LETTER_WIDTH = 0.06  # inches, at the legend's size
+# For letters that matplotlib's own font lacks: Chinese, Japanese and Korean fonts of Windows, macOS and Linux.
+_FALLBACK_FONTS = (
+    "Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Arial Unicode MS", "Hiragino Sans GB", "Apple SD Gothic Neo",
+    "WenQuanYi Micro Hei", "Droid Sans Fallback", "Noto Sans CJK JP",
+)  # fmt: skip
+
+
+@cache
+def _fonts() -> list[str]:
+    """Only those that are installed: matplotlib complains of each missing one, for every text."""
+    installed = {font.name for font in fontManager.ttflist}
+    return ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed), "sans-serif"]
 
 
 @contextmanager
@@ -49,8 +63,9 @@ def drawing() -> Iterator[Callable[..., None]]:
             else:
                 figure.savefig(path, dpi=dpi, metadata={"Creator": SIGNATURE})
 
-    with _ONE_AT_A_TIME, matplotlib.rc_context(_STYLE), warnings.catch_warnings(), ThreadPoolExecutor(1) as packer:
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+    style: Any = _STYLE | {"font.family": _fonts()}
+    with _ONE_AT_A_TIME, matplotlib.rc_context(style), warnings.catch_warnings(), ThreadPoolExecutor(1) as packer:
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that no font has
         yield save
     for future in packing:
         future.result()

@@ -1,0 +1,33 @@
+"""Numbers and findings as reports and windows show them."""
+
+import math
+
+from ..findings import Finding
+from ..segmentation.regions import cell_text
+
+# What is said on these topics without asking for anything only tells what was found, and allowed for.
+_TOLD_IN_PASSING = ("flat light", "components", "standard phasor")
+_MOST_DECIMALS = 5
+
+
+def decimals_for(error: float) -> int:
+    """As many as show two digits of an error."""
+    return min(max(1 - int(f"{error:.1e}".partition("e")[2]), 0), _MOST_DECIMALS)
+
+
+def plus_minus(value: float | None, error: float | None) -> str:
+    """Both to the same decimal, as journals ask.
+
+    >>> plus_minus(2.15006, 0.06502), plus_minus(0.39094, 0.0996), plus_minus(2.15006, math.nan)
+    ('2.150 ± 0.065', '0.39 ± 0.10', '2.15')
+    """
+    if value is None or error is None or not math.isfinite(value) or not 0 < error < math.inf:
+        return cell_text(value)
+    decimals = decimals_for(error)
+    return f"{value:.{decimals}f} ± {max(error, 10.0**-decimals):.{decimals}f}"
+
+
+def is_harmless(finding: Finding) -> bool:
+    """Whether it casts no doubt on any number. Subtracting flat light changes only the plot."""
+    asks_nothing = not finding.cure.advice or set(finding.cure.changes) == {"subtract_flat_light"}
+    return finding.effect is None and asks_nothing and finding.topic in _TOLD_IN_PASSING
