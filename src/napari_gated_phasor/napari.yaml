@@ -40,7 +40,7 @@ contributions:
     - command: napari-gated-phasor.read
       accepts_directories: true
       filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.h5", "*.hdf5", "*.npy", "*.zarr", "*.set", "*.mat",
-                          "*.sdt", "*.ptu", "*.bin", "*.fbd", "*.b&h", "*.bhz", "*.b64", "*.z64"]
+                          "*.sdt", "*.ptu", "*.bin", "*.fbd", "*.b&h", "*.bhz", "*.b64", "*.z64", "*.txt", "*.asc", "*.irf"]
   writers:
     - command: napari-gated-phasor.write
       display_name: OME-TIFF with units and settings

@@ -44,7 +44,7 @@ def read_reference(path: Path, role: str, like: Stack | Choices, own: OwnChoice 
         assert reference.reopen is not None
         reference, own = reference.reopen(dataset=number), OwnChoice(dataset=number)
         cure = Cure("Choose another if that is wrong.", asks=("irf_dataset",))
-        found = (Finding(f"Dataset {number} of {reference.name} is taken for the IRF.", cure, topic="irf"),)
+        found = (Finding(f"Block or column {number} of {reference.name} is taken for the IRF.", cure, topic="irf"),)
     reference = following(replace(reference, own=own), stack, role)
     return replace(reference, findings=(*reference.findings, *found))
 
@@ -84,15 +84,14 @@ def _irf_dataset(reference: Stack, stack: Stack | None) -> int | None:
     blocks, channel = stack.contents.channel_datasets, stack.contents.channel
     analysed = blocks[channel] if blocks and channel is not None else stack.choices.dataset
     if number == analysed:
+        part, keyword = ("Channel", "channel") if len(blocks) == len(datasets) else ("Block", "dataset")
         raise InputError(
-            f"Dataset {number} of {stack.name} would be both the decay and its own IRF.",
-            "Choose the dataset of the decay, or that of the IRF.",
-            asks=("dataset", "irf_dataset"),
+            f"{part} {number} of {stack.name} would be both the decay and its own IRF.",
+            f"Choose the decay's {part.lower()} first, and then the IRF again.",
+            asks=(keyword, "irf_dataset"),
         )
     if not named and analysed < len(widths) and widths[analysed] < _SHARPER * widths[number]:
-        raise InputError(
-            f"None of the datasets of {stack.name} is plainly the IRF.", "Choose it.", asks=("irf_dataset",)
-        )
+        raise InputError(f"No block of {stack.name} is plainly the IRF.", "Choose it.", asks=("irf_dataset",))
     return number
 
 

@@ -9,12 +9,14 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFrame, QHBoxLayout, QScrollArea, QVBoxLayout
 
 from ..errors import InputError
+from ..exports.wording import is_harmless
 from ..findings import Cure, Finding
 from .state.state import State
-from .state.wording import label_of, worded
+from .state.wording import READING, label_of, worded
 from .view import Subscriptions, button, text_label
 
 _EDGES = {"error": "#e0503c", "finding": "#e69f00", "notice": "#3d9bd6", "hint": "transparent"}
+_WARNING_WAITS = f"QPushButton {{background: {_EDGES['finding']}; color: black; padding: 2px 6px}}"
 _LINES = 6  # longer messages scroll
 
 
@@ -28,6 +30,10 @@ class Message(NamedTuple):
     kind: str  # a key of _EDGES
     text: str
     offers: tuple[Offer, ...] = ()  # at most two
+
+
+def _concerns_reading(finding: Finding) -> bool:
+    return any(name in READING for name in (*finding.cure.changes, *finding.cure.asks))
 
 
 class Banner(QFrame):
@@ -70,8 +76,10 @@ class Banner(QFrame):
             found.append(Message("error", str(question), (yes, Offer("No", "It is in ns.", said.confirm_period))))
         if said.notice:
             found.append(Message("notice", said.notice, (Offer("OK", "Close this message.", said.close_notice),)))
-        for finding in (*said.remarks, *state.derived.findings):
-            kind = "finding" if finding.effect or finding.cure != Cure() else "notice"
+        # What is read of the file comes first: all else may be about the wrong channel, or about a single frame.
+        findings = sorted(state.derived.findings, key=lambda finding: not _concerns_reading(finding))
+        for finding in {str(finding): finding for finding in (*said.remarks, *findings)}.values():
+            kind = "finding" if (finding.effect or finding.cure != Cure()) and not is_harmless(finding) else "notice"
             found.append(Message(kind, str(finding), self._cure_offer(finding)))
         return found or [Message("hint", self._next_step())]
 
@@ -101,7 +109,7 @@ class Banner(QFrame):
             return "Open a stack, press Set up automatically, select on the plot, and export."
         if state.derived.picture is None or "findings" in state.jobs.current:
             return "Looking at the data…"
-        if state.settings.selections:
+        if state.settings.selections or state.derived.picture.cloud.phasors.size == 1:
             return "No warnings. Export writes the maps, the table, figures and a report."
         return "No warnings. Drag outwards from the middle of a cloud to label its pixels."
 
@@ -121,8 +129,16 @@ class Banner(QFrame):
         for control, offer in zip(self.offers, message.offers, strict=False):
             control.setText(offer.text)
             control.setToolTip(offer.tooltip)
-        self.next.setText(f"{self._place + 1}/{len(fresh)} ›")
-        self.next.setVisible(len(fresh) > 1)
+        self._render_next()
+
+    def _render_next(self) -> None:
+        """Orange while a warning is still to come, which a calm note in front of it must not hide."""
+        waiting = sum(message.kind in ("error", "finding") for message in self._messages[self._place + 1 :])
+        self.next.setText(f"{self._place + 1}/{len(self._messages)} ›")
+        self.next.setToolTip(f"Show the next message. Warnings still to come: {waiting or 'none'}.")
+        if (style := _WARNING_WAITS if waiting else "") != self.next.styleSheet():
+            self.next.setStyleSheet(style)
+        self.next.setVisible(len(self._messages) > 1)
 
     def _turn(self) -> None:
         self._place = (self._place + 1) % len(self._messages)

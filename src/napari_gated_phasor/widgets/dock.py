@@ -1,5 +1,6 @@
 """The main dock widget: the plot on top, the set-up button and messages under it, and then the forms."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -77,6 +78,7 @@ class PhasorWidget(PollingWidget):
         links.add(state.draft_changed, self._render_fields)
         links.add(state.messages.changed, self._ask_for_timing)
         links.add(state.selections_changed, self._first_selection)
+        links.add(state.derived.picture_changed, self._one_decay)
         links.add(self._viewer.events.theme, self._apply_theme)
         links.add(layers.events.inserted, lambda event: state.attempt(lambda: self.sources.adopt(event.value)))
         links.add(layers.events.removed, lambda event: state.attempt(lambda: self.sources.forget(event.value)))
@@ -154,6 +156,12 @@ class PhasorWidget(PollingWidget):
 
     def _first_selection(self, finished: bool) -> None:
         if finished and self.measurements is None and self.state.settings.selections and self.main_window():
+            self.show_measurements()
+
+    def _one_decay(self) -> None:
+        """Its lifetime is in the table alone, which no selection will open."""
+        results = self.state.results
+        if self.measurements is None and results and math.prod(results[0].image_shape) == 1 and self.main_window():
             self.show_measurements()
 
     def _apply(self, changed: Callable[[], dict[str, Any]]) -> None:

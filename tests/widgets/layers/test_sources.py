@@ -77,3 +77,20 @@ def test_a_layer_of_napari_s_own_reader_gives_the_lifetimes_of_its_file(viewer, 
     expected = analyze(read_stack(tmp_path / "gates"), period=12.5).lifetime
     assert_array_equal(viewer.layers["lifetime (ns)"].data, expected)
     assert_allclose(expected, BANDS, rtol=0.1)
+
+
+def test_a_text_file_of_decays_opens_says_which_is_read_and_shows_it(viewer, tmp_path):
+    decays = counts(SPAD, np.array([[1.0, 4.0]]), 50_000, seed=0)[:, 0]
+    np.savetxt(tmp_path / "cuvette.txt", np.column_stack([SPAD.gate_starts, decays]), header="ns a b", comments="")
+    open_from_menu(viewer, tmp_path / "cuvette.txt")
+    widget = docked(viewer)
+    widget.state.change(period=50, width=13.1, offset=15)
+    settle(widget)
+    assert "this is number 0" in widget.banner.label.text()
+    box, data = widget.control("channel"), widget.tabs.panel("Data")
+    assert (box.currentText()[0], box.count(), widget.control("dataset").isVisibleTo(data)) == ("0", 2, False)
+    choose(widget, box, box.itemText(1))
+    settle(widget)
+    assert_allclose(widget.measurements.model.rows[0]["lifetime_ns"], 4, rtol=0.03)
+    (dot,) = widget.plot.clouds.lines
+    assert_allclose(complex(*np.ravel(dot.getData())), widget.state.locus.at(4.0), atol=0.01)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from driving import choose, circle, drag, enter, labels, message, press, settle
@@ -55,3 +57,34 @@ def test_other_instruments_share_the_standard_plot_with_their_own_calibration(vi
     settle(widget)
     ideal = 1 / (1 - 2j * np.pi * 2.5 / 50)
     assert widget.state.derived.picture.samples[1].cloud.phasors.mean() == pytest.approx(ideal, abs=0.01)
+
+
+def test_the_drift_of_one_irf_is_not_applied_to_the_next(viewer, widget):
+    scanner = Geometry(12.5, 100, 0.125, offset=2)
+    viewer.add_image(counts(scanner, np.full((8, 9), 1.0), 20_000, sigma=0.2, seed=1), name="scanner")
+    for name, offset in (("yesterday", 1.8), ("today", 2)):
+        viewer.add_image(counts(replace(scanner, offset=offset), np.zeros((4, 4)), 50_000, sigma=0.2), name=name)
+    choose(widget, widget.tabs.panel("Data").pickers["stack"].box, "scanner")
+    widget.state.change(period=12.5, step=0.125)
+    irf = widget.tabs.panel("Calibration").pickers["irf"].box
+    choose(widget, irf, "yesterday")
+    settle(widget)
+    press(widget, "Set up automatically")
+    settle(widget)
+    assert widget.state.settings.reference_first_gate == pytest.approx(0.2, abs=0.02)
+    choose(widget, irf, "today")
+    settle(widget)
+    message(widget, "belonged to yesterday")
+    assert np.median(widget.state.results[0].lifetime) == pytest.approx(1.0, rel=0.01)
+
+
+def test_settings_that_pass_to_the_next_stack_are_listed_and_hide_no_warning(viewer, widget):
+    viewer.add_image(counts(SPAD, BANDS, 8000, seed=1), name="next")
+    widget.state.change(offset=None, gain=2)
+    choose(widget, widget.tabs.panel("Data").pickers["stack"].box, "next")
+    settle(widget)
+    text = widget.banner.label.text()
+    assert all(words in text for words in ("like cells", "Laser period: 50", "Gain: 2")), text
+    assert widget.banner.next.styleSheet()
+    message(widget, "Self-calibrated")
+    assert not widget.banner.next.styleSheet()

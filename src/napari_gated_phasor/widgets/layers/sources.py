@@ -193,7 +193,7 @@ class Sources:
         elif role == "mask":
             self.state.set_companions(mask=value)
         else:
-            self.state.set_companions(**{role: value, "calibration": None})
+            self.state.set_reference(role, value)
 
     # Reading them in another way
 

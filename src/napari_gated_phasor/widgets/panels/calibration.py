@@ -8,6 +8,7 @@ from ...calibration.calibration import METHODS
 from ...calibration.dyes import DYES
 from ...calibration.instrument_fit import WORDS
 from ...documents.calibration_file import load_calibration, save_calibration
+from ...exports.wording import plus_minus
 from .. import dialogs
 from ..forms import labelled
 from ..state import tasks
@@ -85,13 +86,13 @@ class CalibrationPanel(Panel):
         if result.inputs.calibration:
             using += " from a saved calibration"
         fitted = [
-            f"{WORDS.get(name, name)} {getattr(result.geometry, name):.5g} ± {error:.2g} ns"
+            f"{WORDS.get(name, name)} {plus_minus(getattr(result.geometry, name), error)} ns"
             for name, error in result.uncertainties.items()
             if error >= 0
         ]
         if fitted:
             using += f": {', '.join(fitted)}"
-        self.status.setText(f"{using}.\n{check.verdict if check else 'Checking…'}")
+        self.status.setText(f"{check.verdict if check else 'Checking…'}\n{using}.")
 
     def _use_dye(self, place: int) -> None:
         if place:

@@ -89,6 +89,7 @@ class DataPanel(Panel):
         if (stack := self.sources.stack) is None:
             self.summary.clear()
             return
-        size = f"{stack.gates} gates of {' × '.join(map(str, stack.shape[1:])) or 'one decay'}"
+        one = math.prod(stack.shape[1:]) == 1
+        size = f"{stack.gates} gates of {'one decay' if one else ' × '.join(map(str, stack.shape[1:]))}"
         corrections = self.state.results[0].corrections if self.state.results else []
         self.summary.setText("; ".join([size, *corrections]) + ".")

@@ -97,12 +97,17 @@ class Reading:
         ]
         if name in OWN_READING:
             entries, chosen = [("as for the stack", None), *entries], stack and getattr(stack.own, _keyword(name))
+        elif name == "channel" and contents.channel_datasets:  # blocks are read one at a time, so there is no "all"
+            chosen = contents.channel
         elif name == "channel":
             entries, chosen = [("all", None), *entries], self._sources.choices.channel
         else:
             chosen = self._sources.choices.dataset
         _fill(self.controls[name], entries, chosen)
-        self._rows[name].setVisible(len(parts) > 1)
+        # Where every block is a channel, both rows would offer the same. Each file keeps the one that messages name.
+        same = len(contents.channel_datasets) == len(contents.datasets) > 1 and name not in self._sources.asked
+        spare = name == "dataset" or (name in OWN_READING and _keyword(name) == "channel" and chosen is None)
+        self._rows[name].setVisible(len(parts) > 1 and not (same and spare))
 
 
 def _keyword(name: str) -> str:

@@ -15,7 +15,9 @@ from ...model.locus import Locus
 
 BLUE, ORANGE, FLAT = "#3d9bd6", "#e07b00", "#e0607e"
 
+_LABEL_ROOM = {"bottom": 38, "left": 20}  # pixels from one label of an axis to the next, at least
 _PLAIN_DECADES = 4  # up to 10,000, numbers are written out
+_NARROW_GATE = 0.02  # of the period; its filling would be thinner than a line
 _DENSE_DECADES = 3.5  # a logarithmic axis longer than this has labels for the decades only
 
 
@@ -52,6 +54,14 @@ class _KeyLine(pg.TextItem):
 
 
 class _Axis(pg.AxisItem):
+    def tickSpacing(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, float]]:  # noqa: N803
+        """Round steps with room for their labels. pyqtgraph labels finer ticks too, until 10, 11 and 12 touch."""
+        least = abs(maxVal - minVal) * _LABEL_ROOM[self.orientation] / max(size, 1)
+        if self.logMode or not 0 < least < np.inf:
+            return super().tickSpacing(minVal, maxVal, size)
+        decade = 10 ** np.floor(np.log10(least))
+        return [(next(n * decade for n in (1, 2, 5, 10) if n * decade >= least), 0)]
+
     def logTickStrings(self, values: Any, scale: float, spacing: Any) -> list[str]:
         """pyqtgraph labels every tick of a decade, on top of each other."""
         leading = (1, 2, 5) if np.ptp(self.range) < _DENSE_DECADES else (1,)
@@ -181,7 +191,10 @@ class Chart(pg.PlotWidget):
         shade.setAlpha(120)
         for number, gate in enumerate(gates):
             floor = number / len(gates)
-            self.plot(times, floor + 0.8 * gate / len(gates), pen=None, fillLevel=floor, brush=shade)
+            top = floor + 0.8 * gate / len(gates)
+            self.plot(times, top, pen=None, fillLevel=floor, brush=shade)
+            if np.mean(gate > 0) < _NARROW_GATE:
+                self.line(np.full(2, times[gate.argmax()]), np.array([floor, top.max()]), BLUE)
         self.line(times, sliding_signal(locus, typical_lifetime(locus), times), ORANGE)
         self.getAxis("left").setTicks([[]])
         self.getAxis("left").setLabel(f"{len(gates)} of {len(locus.sampling.gates)} gates", color=self.colors.text)

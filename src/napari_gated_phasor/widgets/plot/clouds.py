@@ -10,10 +10,11 @@ from qtpy.QtGui import QColor
 
 from ...analysis.scene import Cloud
 from ...pixels.histogram import contours, density, shades
-from .charts import Chart
+from .charts import BLUE, Chart
 
 _BIN = 2  # screen pixels
 _FAINTEST = 0.25  # the opacity of a sample's sparsest bins
+_FEW = 30  # so few pixels would be lost in the density, and are drawn as dots too
 _UNDER_CONTOURS = 0.45  # the opacity of the density, so that the lines stand out
 
 
@@ -49,6 +50,10 @@ class Clouds:
         self.image.setOpacity(min(opacity, _UNDER_CONTOURS) if outlined else opacity)
         self.image.show()
         chart.discard(self.lines)
+        for cloud, color in zip(clouds, colors if len(clouds) > 1 else [BLUE], strict=True):
+            if 0 < cloud.phasors.size <= _FEW:
+                self.lines.append(chart.dots(cloud.phasors.real, cloud.phasors.imag, color, 9))
+                self.lines[-1].setZValue(5)
         if outlined:
             for image, color in zip(densities, colors, strict=True):
                 self.lines.append(chart.trace(contours(image, bounds), color, 1))

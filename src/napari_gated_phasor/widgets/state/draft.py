@@ -41,6 +41,17 @@ class Draft:
     settings: Settings = field(default_factory=Settings)
     set_up: SetUp | None = None
 
+    @property
+    def in_words(self) -> str:
+        """Its references and every setting that is not the default, such as "IRF: irf.sdt; Threshold: auto"."""
+        companions, changed = self.companions, differences(self.settings, Settings()) - {"selections"}
+        files = {role: stack.name for role in ("irf", "reference") if (stack := getattr(companions, role))}
+        if companions.background is not None:
+            files["background_file"] = companions.background_path.name if companions.background_path else "a layer"
+        if companions.calibration:
+            files["calibration"] = "as saved"
+        return worded(files | {name: value for name, value in vars(self.settings).items() if name in changed})
+
     def for_another(self, stack: Stack) -> "Draft":
         """The same settings and references, without what belongs to this stack alone."""
         set_up = self.set_up and self.set_up.of_settings_only()

@@ -8,7 +8,7 @@ from ...recording.timing import known_timing
 from .state import State
 
 _WITHOUT_A_VALUE = {
-    "period": "needed: 12.5 or 80 MHz",
+    "period": "needed, like 12.5 ns or 80 MHz",
     "step": "needed",
     "width": "same as the step",
     "offset": "unknown: fitted",

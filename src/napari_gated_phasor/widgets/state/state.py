@@ -108,6 +108,8 @@ class State:
             self.open_project(defaults)
         elif keep_settings or _alike(last, stack):
             self._start(self.draft.for_another(stack))
+            if not keep_settings and last is not stack and (kept := self.draft.in_words):
+                self.messages.tell(f"{stack.name} is recorded like {last.name}, so it keeps these settings. {kept}.")
         else:
             self._start(Draft((stack,)))
 
@@ -144,6 +146,18 @@ class State:
             self.derived.refresh_picture(diagnose_again=bool(self.settings.components))
         else:
             self.propose(draft)
+
+    def set_reference(self, role: str, reference: Stack | None) -> None:
+        """The "irf" or the "reference". A start that moved the earlier one was for that recording alone."""
+        earlier = self.draft.companions.irf or self.draft.companions.reference
+        companions = replace(self.draft.companions, **{role: reference, "calibration": None})  # type: ignore[arg-type]
+        draft, now = replace(self.draft, companions=companions), companions.irf or companions.reference
+        start = self.settings.reference_first_gate
+        if start is None or earlier is None or now is earlier or (now and now.path and now.path == earlier.path):
+            self.propose(draft)
+            return
+        self.propose(draft.changed(reference_first_gate=None))
+        self.messages.tell(f"Reference start is empty again: its {start:g} ns belonged to {earlier.name}.")
 
     def change(self, **changes: Any) -> None:
         """Change settings, and repeat only the work that depends on them."""

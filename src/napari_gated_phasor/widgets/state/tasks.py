@@ -14,7 +14,7 @@ from ...batch.running import Batch, run_batch
 from ...documents.atomic import AlreadyExists
 from ...errors import InputError
 from ...exports.export import Exported, export
-from ...findings import Finding
+from ...findings import Cure, Finding
 from ...lifetimes.mixtures.two_lifetimes import ComponentFit
 from ...pixels.work import report
 from ...projects.project import Project, save_project, stated_timing
@@ -140,11 +140,22 @@ def batch(
     def done(run: Batch) -> None:
         failures = [outcome for outcome in run.outcomes if outcome.status == "failed"]
         text = f"{len(run.outcomes) - len(failures)} of {len(run.outcomes)} stacks are in {output}; see summary.csv."
-        skipped = [Finding(f"Skipped {outcome.name}: {outcome.message}") for outcome in failures[:_MOST_FAILURES]]
-        state.messages.tell(text, [*skipped, *map(_for_folder, run.findings)])
+        left_out = Cure("It is in no comparison.")
+        skipped = [Finding(f"Skipped {one.name}: {one.message}", left_out) for one in failures[:_MOST_FAILURES]]
+        state.messages.tell(text, [*skipped, *_moved_references(first, options), *map(_for_folder, run.findings)])
         then(run)
 
     _writing(state, write, done, may_replace)
+
+
+def _moved_references(first: Result, options: FolderOptions) -> list[Finding]:
+    """The start may be right for all, as for text files with a clock of their own, so it is not just dropped."""
+    start = first.settings.reference_first_gate
+    if start is None or not (options.beside.irf or options.beside.reference):
+        return []
+    cause = f"Each folder's IRF or dye was moved to start at {start:g} ns, like that of {first.stack.name}."
+    cure = Cure("If that corrected the drift of one day, empty it and run again.", asks=("reference_first_gate",))
+    return [Finding(cause, cure)]
 
 
 def _for_folder(finding: Finding) -> Finding:

@@ -12,6 +12,7 @@ from ..view import Subscriptions, button, row, text_label
 from .window import ChartWindow
 
 _MOST_DOTS = 2000
+_LABELS = 0.1  # more room in g than the main plot needs, since this one is smaller and its labels are not
 
 
 class CheckView(ChartWindow):
@@ -27,7 +28,7 @@ class CheckView(ChartWindow):
         )
         self._gates, self._error = gates_chart(), error_chart()
         self.charts = [self._phasor, self._zoom, self._decay, self._residuals, self._gates, self._error]
-        grid = QGridLayout(self)
+        grid = self._grid = QGridLayout(self)
         self.apply = button("Apply", "", self._apply)
         self.apply.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         grid.addWidget(row(self.verdict, self.apply), 0, 0, 1, 3)
@@ -58,7 +59,9 @@ class CheckView(ChartWindow):
 
     def _draw_reference(self, check: Check, colors: Colors) -> None:
         cloud = check.cloud[:: 1 + check.cloud.size // _MOST_DOTS]
+        self._grid.setColumnStretch(0, int(cloud.size > 0))  # without an IRF or a dye these two plots would be empty
         for chart in (self._phasor, self._zoom):
+            chart.setVisible(cloud.size > 0)
             chart.draw_semicircle()
             chart.dots(cloud.real, cloud.imag, BLUE, 3 if cloud.size > 10 else 8)
             chart.draw_locus(check.locus, colors.text)
@@ -66,17 +69,14 @@ class CheckView(ChartWindow):
                 chart.trace(np.append(check.ellipse, check.ellipse[:1]), ORANGE)
                 chart.dots(np.array([check.expected.real]), np.array([check.expected.imag]), ORANGE, 11, "+")
         bounds = scene.plot_bounds([check.locus.at(check.locus.span())])
-        self._phasor.show_bounds(bounds)
+        self._phasor.show_bounds((bounds[0] - _LABELS, bounds[1] + _LABELS, *bounds[2:]))
         near = np.concatenate([check.ellipse, cloud])
         if near.size > 1:
             (left, right), (bottom, top) = (np.percentile(part, [1, 99]) for part in (near.real, near.imag))
             margin = 0.4 * max(right - left, top - bottom) + 1e-5
             bounds = left - margin, right + margin, bottom - margin, top + 2 * margin
         self._zoom.show_bounds(bounds)
-        if cloud.size:
-            self._zoom.caption([("reference pixels", BLUE), ("expected, with 95 % shot noise", ORANGE)])
-        else:
-            self._zoom.caption([("no IRF or dye", colors.text)])
+        self._zoom.caption([("reference pixels", BLUE), ("expected, with 95 % shot noise", ORANGE)])
 
     def _draw_decay(self, check: Check, colors: Colors) -> None:
         decay = check.decay

@@ -69,11 +69,14 @@ class ComparisonView(ChartWindow):
         self._draw_clouds(colors)
         for comparison in chosen:
             for place, group in enumerate(comparison.groups):
-                self._draw_group(place, group, colors)
+                self._draw_group(place, group, colors, comparison.points_are != comparison.unit)
             width = max(_LETTERS // len(comparison.groups), 4)
             names = [textwrap.fill(g.condition, width, max_lines=2, placeholder="…") for g in comparison.groups]
             self.strip.getAxis("bottom").setTicks([[(n + _MEAN_PLACE / 4, name) for n, name in enumerate(names)]])
-            self.strip.set_titles(f"a dot per {comparison.points_are}, a ring per {comparison.unit}", comparison.label)
+            key = f"a dot per {comparison.points_are}, a ring per {comparison.unit}"
+            if comparison.points_are == comparison.unit:
+                key = f"a dot per {comparison.unit}, and their mean"
+            self.strip.set_titles(key, comparison.label)
             self.strip.setXRange(-0.6, len(comparison.groups) - 0.3, padding=0)
             self.strip.enableAutoRange(y=True)
 
@@ -93,10 +96,10 @@ class ComparisonView(ChartWindow):
                 chart.trace(cloud.curve, cloud.color, 1)
         chart.show_bounds(scene.plot_bounds([cloud.curve for cloud in clouds]))
 
-    def _draw_group(self, place: int, group: Group, colors: Colors) -> None:
+    def _draw_group(self, place: int, group: Group, colors: Colors, with_rings: bool) -> None:
         chart, beside = self.strip, place + _MEAN_PLACE
         chart.dots(place + 0.8 * spread(group.points), group.points, group.color, 6)
-        rings = chart.dots(np.full(group.units.size, beside - 0.1), group.units, (0, 0, 0, 0), 8)
-        rings.setPen(colors.text)
+        if with_rings:
+            chart.dots(np.full(group.units.size, beside - 0.1), group.units, (0, 0, 0, 0), 8).setPen(colors.text)
         chart.line(np.full(2, beside), np.array([group.low, group.high]), colors.text, 2)
         chart.line(beside + np.array([-0.05, 0.05]), np.full(2, group.mean), colors.text, 3)

@@ -99,6 +99,8 @@ class Measurements(QTabWidget):
     def _apply_theme(self, *_: Any) -> None:
         for chart in (self.histogram, self.decay):
             chart.apply_theme(colors_of(self._viewer))
+        if not self.decay.listDataItems():
+            self.decay.caption([("Point at a pixel of the image.", self.decay.colors.text)])
         self._render()
 
     def _render(self) -> None:
@@ -115,6 +117,6 @@ class Measurements(QTabWidget):
 
     def _render_decay(self) -> None:
         if (pixel := self._state.derived.hover) is not None:
-            self.decay.clear()
+            self.decay.wipe()
             self.decay.dots(pixel.starts, pixel.counts, BLUE, 5)
             self.decay.line(pixel.starts, pixel.model, ORANGE)
