@@ -13,11 +13,13 @@ MOST_ROWS = 500
 _INCH = 110
 _STYLE = (
     "body{font:15px/1.5 sans-serif;max-width:66em;margin:2em auto;padding:0 1em;color:#222;background:#fff}"
-    "h1{overflow-wrap:anywhere}img{max-width:100%;vertical-align:top}.lead{font-size:17px}.scroll{overflow-x:auto}"
+    "h1{overflow-wrap:anywhere}img{max-width:100%;vertical-align:top}"
+    ".lead{font-size:17px}.scroll{overflow:auto;max-height:34em}"
     ".warnings{border-left:4px solid #e69f00;background:#fdf6e6;padding:.5em 1em}.warnings ul{margin:.2em 0}"
     ".caption{font-size:13px;color:#555}table{border-collapse:collapse;font-size:13px}"
     "td,th{padding:2px 7px;border-bottom:1px solid #ddd;text-align:left}td{white-space:nowrap}th{vertical-align:bottom}"
-    "@media print{body{font-size:12px}table{font-size:8px}td,th{padding:1px 3px}img{zoom:.7}h2{break-after:avoid}}"
+    "th{position:sticky;top:0;background:#fff}@media print{body{font-size:12px}table{font-size:8px}"
+    "td,th{padding:1px 3px}img{zoom:.7}h2{break-after:avoid}.scroll{max-height:none}}"
 )
 
 

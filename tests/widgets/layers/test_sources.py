@@ -94,3 +94,6 @@ def test_a_text_file_of_decays_opens_says_which_is_read_and_shows_it(viewer, tmp
     assert_allclose(widget.measurements.model.rows[0]["lifetime_ns"], 4, rtol=0.03)
     (dot,) = widget.plot.clouds.lines
     assert_allclose(complex(*np.ravel(dot.getData())), widget.state.locus.at(4.0), atol=0.01)
+    (tmp_path / "irf.txt").write_bytes((tmp_path / "cuvette.txt").read_bytes())
+    open_from_menu(viewer, tmp_path / "irf.txt")
+    assert (docked(viewer).sources.stack.name, viewer.layers["irf.txt"].visible) == ("cuvette.txt", False)

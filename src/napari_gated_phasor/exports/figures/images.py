@@ -69,7 +69,8 @@ def segmentation_figure(plane: Plane, picture: Picture) -> Figure:
     figure = Figure(figsize=(_SIDE + 0.2, below + height + 0.28))
     axes = panel(figure, 0.1 + (_SIDE - width) / 2, below, width, height)
     cells = plane.objects if plane.mask is None and selections and plane.settings.split_objects else plane.mask
-    if cells is not None:
+    # The outlines of hundreds of ragged objects would hide their colours.
+    if cells is not None and (cells is plane.mask or cells.max() <= _MOST_NUMBERED):
         colours = _outlined(colours, cells)
         _number(axes, cells)
     _show(axes, colours, picture, shortened(picture.title, 46))

@@ -8,6 +8,7 @@ from matplotlib import colormaps
 from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 from scipy.ndimage import binary_dilation, gaussian_filter, uniform_filter
@@ -149,7 +150,8 @@ def _marks(result: Result, points: scene.Cloud) -> list[tuple[str, np.ndarray, d
             band = {"color": selection.color, "lw": 4, "alpha": 0.55, "solid_capstyle": "butt"}
             marks.append((selection.title, scene.band_curve(result.plot_locus, selection.lifetimes), band))
         elif selection.visible:
-            marks.append((selection.title, _closed(selection.outline()), {"color": selection.color}))
+            edged = {"color": selection.color, "path_effects": [withStroke(linewidth=1.9, foreground="w")]}
+            marks.append((selection.title, _closed(selection.outline()), edged))
     if result.component_points.size:
         style = {"color": ORANGE, "marker": "o", "ms": 3.5, "ls": ":"}
         marks.append(("components", _closed(result.component_points), style))

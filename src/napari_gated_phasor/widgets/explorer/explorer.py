@@ -190,7 +190,8 @@ class ExplorerWidget(PollingWidget):
             self._gates.draw_gates(designs[-1].locus)
             self.plot.caption([(each.name, color) for each, color in zip(self.kept, pens, strict=False)])
         left, right, bottom, top = scene.plot_bounds([d.locus.at(d.locus.span(80)) for d in designs])
-        self.plot.show_bounds((left, right, bottom, top + (0.1 * len(self.kept) + 0.03) * (top - bottom)))
+        height = top - bottom
+        self.plot.show_bounds((left, right, bottom - 0.06 * height, top + (0.1 * len(self.kept) + 0.03) * height))
 
     def _keep(self) -> None:
         if self.current is not None and self.current not in self.kept:

@@ -74,6 +74,7 @@ class Sources:
             self._adopt_together(project)
         elif self.stack and "irf" in stack.name.lower():
             self.session.remember(stack, layer, 0, self.viewer.layers)
+            layer.visible = False  # it arrives on top, and would cover the maps
             self.state.messages.tell(f"To use {layer.name} as the IRF, choose it under Calibration.")
         else:
             self.use_layer("stack", layer)

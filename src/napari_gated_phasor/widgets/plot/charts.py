@@ -15,9 +15,9 @@ from ...model.locus import Locus
 
 BLUE, ORANGE, FLAT = "#3d9bd6", "#e07b00", "#e0607e"
 
-_LABEL_ROOM = {"bottom": 38, "left": 20}  # pixels from one label of an axis to the next, at least
+_LINE, _SHORT_LABEL, _LABEL = 20, 26, 38  # pixels from one label of an axis to the next, at least
 _PLAIN_DECADES = 4  # up to 10,000, numbers are written out
-_NARROW_GATE = 0.02  # of the period; its filling would be thinner than a line
+_NARROW_GATE = 0.008  # of the period; its filling would be thinner than a line
 _DENSE_DECADES = 3.5  # a logarithmic axis longer than this has labels for the decades only
 
 
@@ -54,9 +54,11 @@ class _KeyLine(pg.TextItem):
 
 
 class _Axis(pg.AxisItem):
-    def tickSpacing(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, float]]:  # noqa: N803
+    def tickSpacing(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, float]]:
         """Round steps with room for their labels. pyqtgraph labels finer ticks too, until 10, 11 and 12 touch."""
-        least = abs(maxVal - minVal) * _LABEL_ROOM[self.orientation] / max(size, 1)
+        span = abs(maxVal - minVal)
+        short = span > 5 and max(abs(minVal), abs(maxVal)) < 100  # whole numbers of two digits
+        least = span * (_LINE if self.orientation == "left" else _SHORT_LABEL if short else _LABEL) / max(size, 1)
         if self.logMode or not 0 < least < np.inf:
             return super().tickSpacing(minVal, maxVal, size)
         decade = 10 ** np.floor(np.log10(least))
@@ -169,6 +171,7 @@ class Chart(pg.PlotWidget):
             )
             label.textItem.document().setDocumentMargin(1)
             label.setPos(point.real, point.imag)
+            label.setZValue(5.5)  # over the selections' outlines, under their handles
             self.addItem(label, ignoreBounds=True)
             items.append(label)
         return items

@@ -33,7 +33,9 @@ class Outlines:
             color.setAlpha(150 if is_band else 255)
             z = scene.band_curve(locus, selection.lifetimes) if is_band else selection.outline()
             z = z if is_band else np.append(z, z[0])
-            item.setData(z.real, z.imag, pen=pg.mkPen(color, width=11 if is_band else 2))
+            # Without an edge, an outline is lost on a cloud of its own colour.
+            edge = None if is_band else pg.mkPen(self._chart.colors.background, width=4)
+            item.setData(z.real, z.imag, pen=pg.mkPen(color, width=11 if is_band else 2), shadowPen=edge)
             item.setZValue(5)
             if selection.label == state.active:
                 grips = gestures.handles(selection, locus)
