@@ -74,6 +74,7 @@ class Sources:
             self._adopt_together(project)
         elif self.stack and "irf" in stack.name.lower():
             self.session.remember(stack, layer, 0, self.viewer.layers)
+            layer.visible = False  # it arrives on top, and would cover the maps
             self.state.messages.tell(f"To use {layer.name} as the IRF, choose it under Calibration.")
         else:
             self.use_layer("stack", layer)
@@ -193,7 +194,7 @@ class Sources:
         elif role == "mask":
             self.state.set_companions(mask=value)
         else:
-            self.state.set_companions(**{role: value, "calibration": None})
+            self.state.set_reference(role, value)
 
     # Reading them in another way
 
