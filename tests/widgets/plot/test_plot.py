@@ -96,3 +96,19 @@ def test_the_plot_shows_where_flat_light_pulls_and_one_click_subtracts_it(widget
     tick(widget, widget.plot.switches.flat)
     settle(widget)
     assert middle() == pytest.approx(MIDDLE, abs=0.005)
+
+
+def test_undo_takes_back_a_corner_first_and_leaves_a_shape_to_delete(viewer, widget):
+    def key(key, modifier=Qt.KeyboardModifier.ControlModifier):
+        QTest.keyClick(widget.plot.chart, key, modifier)
+        return len(widget.state.settings.selections), len(widget.plot.canvas.corners)
+
+    for centre in (SHORT, LONG):
+        drag(widget, centre, centre + 0.05)
+    tool(widget, "polygon")
+    for corner in (0.2 + 0.1j, 0.4 + 0.1j):
+        click_plot(widget, corner)
+    assert [key(Qt.Key.Key_Z) for _ in range(3)] == [(2, 1), (2, 0), (1, 0)]
+    assert (key(Qt.Key.Key_Y), viewer.dims.ndisplay) == ((2, 0), 2)
+    key(Qt.Key.Key_Z)
+    assert key(Qt.Key.Key_Delete, Qt.KeyboardModifier.NoModifier) == (0, 0)

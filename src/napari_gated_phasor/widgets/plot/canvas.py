@@ -109,6 +109,14 @@ class Canvas(pg.ViewBox):
         elif hit := self._under(at):
             state.select(state.settings.selections, active=hit.label)
 
+    def undo(self) -> None:
+        """The last corner of the polygon being drawn, or else the last change to the selections."""
+        if self.corners:
+            self.corners.pop()
+            self.corners_changed.emit()
+        else:
+            self._state.undo()
+
     def finish_polygon(self, keep: bool = False) -> None:
         corners, self.corners, self._label = self.corners, [], None
         self.corners_changed.emit()

@@ -1,5 +1,6 @@
 """The phasor plot, with its toolbar above and its readout below."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -35,7 +36,7 @@ class PhasorPlot(QWidget):
         self.canvas = Canvas(state)
         self.chart = phasor_chart("", viewBox=self.canvas)
         self.chart.setMinimumHeight(200)
-        self.toolbar = Toolbar(state, links, self.reset_zoom, self._pop_out if pops_out else None)
+        self.toolbar = Toolbar(state, links, self.canvas.undo, self.reset_zoom, self._pop_out if pops_out else None)
         self.readout = text_label()
         self.readout.setWordWrap(False)
         self.switches = Switches(self.chart, state, links)
@@ -227,12 +228,17 @@ class PhasorPlot(QWidget):
         if event.type() not in (QEvent.Type.KeyPress, QEvent.Type.ShortcutOverride):
             return False
         state = self._state
+        action: Callable[[], None]
+        # Ctrl+Y is the redo key on Windows only, and napari would switch to 3D on it.
+        control_y = event.key() == Qt.Key.Key_Y and event.modifiers() == Qt.KeyboardModifier.ControlModifier
         if event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
-            action = partial(state.edit_selection, state.active, None)
+            action = self.canvas.undo if self.canvas.corners else partial(state.edit_selection, state.active, None)
         elif event.key() in (Qt.Key.Key_Escape, Qt.Key.Key_Return):
             action = partial(self.canvas.finish_polygon, keep=event.key() == Qt.Key.Key_Return)
-        elif event.matches(QKeySequence.StandardKey.Undo) or event.matches(QKeySequence.StandardKey.Redo):
-            action = partial(state.undo, 1 if event.matches(QKeySequence.StandardKey.Undo) else -1)
+        elif event.matches(QKeySequence.StandardKey.Undo):
+            action = self.canvas.undo
+        elif event.matches(QKeySequence.StandardKey.Redo) or control_y:
+            action = partial(state.undo, -1)
         else:
             return False
         event.accept()

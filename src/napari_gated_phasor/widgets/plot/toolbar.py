@@ -62,7 +62,7 @@ TOOLS = {
 }
 _ACTIONS = {
     "undo": Tool("Undo", "The last change to the selections (Ctrl+Z).", _UNDO),
-    "redo": Tool("Redo", "The change that was undone.", [-np.conj(stroke) for stroke in _UNDO]),
+    "redo": Tool("Redo", "The change that was undone (Ctrl+Y).", [-np.conj(stroke) for stroke in _UNDO]),
     "contours": Tool(
         "Contours",
         "Lines round 50, 80 and 95 % of the photons in view.",
@@ -87,13 +87,18 @@ _ACTIONS = {
 
 class Toolbar(QWidget):
     def __init__(
-        self, state: State, links: Subscriptions, reset_zoom: Callable[[], None], pop_out: Callable[[], None] | None
+        self,
+        state: State,
+        links: Subscriptions,
+        undo: Callable[[], None],
+        reset_zoom: Callable[[], None],
+        pop_out: Callable[[], None] | None,
     ) -> None:
         super().__init__()
         self._state = state
         self.buttons: dict[str, QToolButton] = {}
         actions = {name: partial(state.set_view, tool=name) for name in TOOLS} | {
-            "undo": state.undo,
+            "undo": undo,
             "redo": partial(state.undo, -1),
             "contours": lambda: state.set_view(contours=not state.view.contours),
             "fit": reset_zoom,
