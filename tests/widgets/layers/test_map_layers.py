@@ -114,3 +114,13 @@ def test_a_time_lapse_follows_the_slider(viewer, monkeypatch, lazy):
     assert widget.state.derived.picture.cloud.phasors.size == truth.size
     assert_array_equal(labels(viewer), truth == 5)
     assert isinstance(viewer.layers["lifetime (ns)"].data, np.ndarray) != lazy
+
+
+def test_the_colour_scale_holds_every_slice(viewer):
+    viewer.add_image(counts(SPAD, np.array([1.0, 4.0])[:, None, None] * np.ones((10, 12)), 8000, seed=0))
+    widget = open_dock(viewer)
+    widget.sources.read_again(gate_axis=0)
+    widget.state.change(period=50, step=3.125, width=13.1, offset=15)
+    settle(widget)
+    low, high = viewer.layers["lifetime (ns)"].contrast_limits
+    assert 0.7 < low < 1 and 4 < high < 4.5

@@ -26,6 +26,7 @@ from ...segmentation.selections import paint
 
 _MIXTURE_SETTINGS = ("components", "fractions", "fret_donor", "fret_free_donor")
 _MAX_TABLE_PLANES = 200
+_SCALE_PLANES = 8  # of a stack in memory, that its colour scales are taken from
 _BINS = 120
 _VISIBLE_FLAT = 0.01  # share of the counts; less moves a cloud by about two screen pixels
 _DOTS = 2500  # of a sample's cloud, where it is drawn as dots
@@ -169,11 +170,20 @@ def _map_key(result: Result, name: str) -> tuple | None:
 
 def _image(result: Result, name: str) -> MapImage:
     report("Making maps")
-    plane = result.typical_plane()
     if name == "intensity":
-        return MapImage(result.map(name), (0.0, scene.white_level(plane.maps.intensity)))
-    weights = scene.prominence(plane.maps.phasor, plane.maps.intensity)
-    return MapImage(result.map(name), scene.weighted_range(plane.map(name), weights))
+        return MapImage(result.map(name), (0.0, scene.white_level(result.typical_plane().maps.intensity)))
+    values, weights = [], []
+    for plane in map(result.plane, _scale_planes(result)):
+        values.append(plane.map(name).ravel())
+        weights.append(scene.prominence(plane.maps.phasor, plane.maps.intensity).ravel())
+    return MapImage(result.map(name), scene.weighted_range(np.concatenate(values), np.concatenate(weights)))
+
+
+def _scale_planes(result: Result) -> list[Index]:
+    """From the whole series: on the scale of one channel or time point, another can be all one colour."""
+    every = list(result.stack.indices())
+    places = np.linspace(0, len(every) - 1, _SCALE_PLANES if result.keeps_all else 2).round().astype(int)
+    return list(dict.fromkeys([result.typical_index, *(every[place] for place in places)]))
 
 
 def compile_what_the_gui_thread_calls(result: Result) -> None:
