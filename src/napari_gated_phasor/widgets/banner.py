@@ -37,10 +37,10 @@ def _concerns_reading(finding: Finding) -> bool:
 
 
 class Banner(QFrame):
-    """`carry_out` applies a cure's changes, and `lead_to` shows the control for a keyword."""
+    """`carry_out` applies a cure's changes, and `lead_to` shows the control for one of its keywords."""
 
     def __init__(
-        self, state: State, links: Subscriptions, carry_out: Callable[[Cure], None], lead_to: Callable[[str], None]
+        self, state: State, links: Subscriptions, carry_out: Callable[[Cure], None], lead_to: Callable[..., None]
     ) -> None:
         super().__init__(objectName="message")
         self._state, self._carry_out, self._lead_to = state, carry_out, lead_to
@@ -78,7 +78,10 @@ class Banner(QFrame):
             found.append(Message("notice", said.notice, (Offer("OK", "Close this message.", said.close_notice),)))
         # What is read of the file comes first: all else may be about the wrong channel, or about a single frame.
         findings = sorted(state.derived.findings, key=lambda finding: not _concerns_reading(finding))
-        for finding in {str(finding): finding for finding in (*said.remarks, *findings)}.values():
+        # An export repeats the samples' findings, without their names.
+        renamed = state.derived.diagnosed - {str(finding) for finding in findings}
+        remarks = [remark for remark in said.remarks if str(remark) not in renamed]
+        for finding in {str(finding): finding for finding in (*remarks, *findings)}.values():
             kind = "finding" if (finding.effect or finding.cure != Cure()) and not is_harmless(finding) else "notice"
             found.append(Message(kind, str(finding), self._cure_offer(finding)))
         return found or [Message("hint", self._next_step())]
@@ -100,7 +103,7 @@ class Banner(QFrame):
         if cure.changes:
             return (Offer("Apply", worded(cure.changes), partial(self._carry_out, cure)),)
         if cure.asks:
-            return (Offer("Show me", f"Go to {label_of(cure.asks[0])}.", partial(self._lead_to, cure.asks[0])),)
+            return (Offer("Show me", f"Go to {label_of(cure.asks[0])}.", partial(self._lead_to, *cure.asks)),)
         return ()
 
     def _next_step(self) -> str:

@@ -7,23 +7,35 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QColorDialog, QFileDialog, QInputDialog, QMessageBox, QWidget
 
 
+class _Recent:
+    folder = ""  # where the next dialog starts. Else it is the working directory: on Windows, often the program's.
+
+
+def start_beside(path: Path) -> None:
+    """An IRF, a mask and the results are mostly near the stack, or near the file that was chosen last."""
+    _Recent.folder = str(path.parent)
+
+
 def _path(text: str) -> Path | None:
-    return Path(text) if text else None
+    if not text:
+        return None
+    start_beside(Path(text))
+    return Path(text)
 
 
 def open_file(parent: QWidget, title: str, kinds: str = "") -> Path | None:
     """`kinds` is a filter such as "Analysis (*.json)"."""
-    return _path(QFileDialog.getOpenFileName(parent, title, "", kinds)[0])
+    return _path(QFileDialog.getOpenFileName(parent, title, _Recent.folder, kinds)[0])
 
 
 def choose_folder(parent: QWidget, title: str) -> Path | None:
     """One that exists; the dialog can make a new one."""
-    return _path(QFileDialog.getExistingDirectory(parent, title))
+    return _path(QFileDialog.getExistingDirectory(parent, title, _Recent.folder))
 
 
 def save_file(parent: QWidget, title: str, name: str, kinds: str) -> Path | None:
     """The dialog has asked before it names a file that exists."""
-    path = _path(QFileDialog.getSaveFileName(parent, title, name, kinds)[0])
+    path = _path(QFileDialog.getSaveFileName(parent, title, str(Path(_Recent.folder, name)), kinds)[0])
     if path is None or path.suffix:
         return path
     path = path.with_suffix(Path(name).suffix)

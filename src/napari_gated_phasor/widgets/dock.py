@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtWidgets import QSizePolicy, QSplitter, QVBoxLayout, QWidget
 
 from ..recording.timing import MissingTiming
+from . import dialogs
 from .banner import Banner
 from .forms import Fields
 from .layers.label_layers import LabelLayers
@@ -44,12 +46,14 @@ class PhasorWidget(PollingWidget):
         self.sources, outputs = Sources(viewer, session), Outputs(viewer, session)
         self._maps = MapLayers(self, outputs, links)
         self._labels, self._pointer = LabelLayers(outputs, links), Pointer(outputs, links)
+        links.add(self.state.draft_changed, session.relink)  # before any picker renders
         self.fields = Fields(self, self._apply)
         self.plot, self.tabs = PhasorPlot(self.state, links), Tabs(self.sources, self.fields, links)
         self.banner = Banner(self.state, links, self.sources.carry_out, self.lead_to)
         self.buttons = MainButtons(self.state, links, lambda: export_results(self, self.state))
         self.measurements: Measurements | None = None
         self._stage = ""
+        self._stack_path: Path | None = None
         self._edited: list[Any] = []
         self._settle = QTimer(self, singleShot=True, interval=_EDITS_AT_REST)
         self._lay_out()
@@ -76,6 +80,7 @@ class PhasorWidget(PollingWidget):
         self.tabs.built.connect(self._panel_built)
         links.add(state.draft_changed, self.sources.stacks.show_those_in_use)
         links.add(state.draft_changed, self._render_fields)
+        links.add(state.draft_changed, self._start_dialogs_at_the_stack)
         links.add(state.messages.changed, self._ask_for_timing)
         links.add(state.selections_changed, self._first_selection)
         links.add(state.derived.picture_changed, self._one_decay)
@@ -131,11 +136,13 @@ class PhasorWidget(PollingWidget):
                 return panel.controls[name]
         return None
 
-    def lead_to(self, name: str) -> None:
-        """Show the control for a keyword, ready for typing."""
-        if (control := self.control(name)) is not None:
-            reveal(control)
-            control.setFocus()
+    def lead_to(self, *names: str) -> None:
+        """Show the control for the first of these keywords that has a row now, ready for typing."""
+        for control in map(self.control, names):
+            if control is not None and not control.parentWidget().isHidden():
+                reveal(control)
+                control.setFocus()
+                return
 
     def _panel_built(self, panel: Panel) -> None:
         self._render_fields()
@@ -182,6 +189,12 @@ class PhasorWidget(PollingWidget):
 
     def _render_fields(self) -> None:
         self.fields.render(self.state.settings, *placeholders(self.state))
+
+    def _start_dialogs_at_the_stack(self) -> None:
+        stack = self.sources.stack
+        if stack and stack.path and stack.path != self._stack_path:
+            self._stack_path = stack.path
+            dialogs.start_beside(stack.path)
 
     def _ask_for_timing(self) -> None:
         if isinstance(self.state.messages.error, MissingTiming):

@@ -5,6 +5,7 @@ from instruments import BANDS, SPAD, counts
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QCheckBox
+from saving import decays, sdt
 
 from napari_gated_phasor import Geometry, analyze, read_stack
 from napari_gated_phasor.widgets.launch import open_dock
@@ -97,3 +98,52 @@ def test_a_text_file_of_decays_opens_says_which_is_read_and_shows_it(viewer, tmp
     (tmp_path / "irf.txt").write_bytes((tmp_path / "cuvette.txt").read_bytes())
     open_from_menu(viewer, tmp_path / "irf.txt")
     assert (docked(viewer).sources.stack.name, viewer.layers["irf.txt"].visible) == ("cuvette.txt", False)
+
+
+def test_a_refused_irf_offers_its_blocks(viewer, tmp_path, answer):
+    path = sdt(tmp_path / "a.sdt", [decays(tau, 90_000, (1,)) for tau in (1.3, 1.0, 3.0)])
+    open_from_menu(viewer, path)
+    widget = docked(viewer)
+    answer("open_file", path)
+    press(widget, "File…", widget.tabs.panel("Calibration").pickers["irf"])
+    settle(widget)
+    message(widget, "plainly the IRF")
+    press(widget, "Show me")
+    box = widget.control("irf_dataset")
+    assert (box.isVisible(), box.count(), box.currentText()) == (True, 3, "")
+    choose(widget, box, box.itemText(2))
+    settle(widget)
+    assert widget.state.draft.companions.irf.own.dataset == 2
+
+
+def test_the_lists_name_the_inputs_in_use(viewer, widget):
+    irfs, stacks = widget.tabs.panel("Calibration").pickers["irf"].box, widget.tabs.panel("Data").pickers["stack"].box
+    viewer.add_image(counts(SPAD, np.zeros((4, 4)), 1e5, seed=0), name="right")
+    viewer.add_image(np.ones((7, 4, 4)), name="wrong")
+    objects = viewer.add_labels(np.where(BANDS == 1, 7, 0), name="objects")
+    choose(widget, widget.tabs.panel("Selection").pickers["mask"].box, "objects")
+    for name in ("right", "wrong"):
+        choose(widget, irfs, name)
+        settle(widget)
+    press(widget, "Revert")
+    assert irfs.currentText() == "right"
+    choose(widget, stacks, "wrong")
+    choose(widget, irfs, "wrong")
+    choose(widget, stacks, "cells")
+    assert irfs.currentText() == "right"
+    viewer.add_image(counts(SPAD, BANDS, 8000, seed=1), name="next")
+    choose(widget, stacks, "next")
+    objects.fill((15, 5), 9)
+    pause(0.4)
+    assert widget.state.draft.companions.mask is None  # it is the other stack's
+
+
+def test_a_background_region_is_questioned_on_the_next_stack(viewer, widget):
+    viewer.add_shapes([[(10, 20), (12, 22)]], shape_type="rectangle", name="corner")
+    pickers = widget.tabs.panel("Data").pickers
+    choose(widget, pickers["background_region"].box, "corner")
+    viewer.add_image(counts(SPAD, BANDS, 8000, seed=1), name="next")
+    choose(widget, pickers["stack"].box, "next")
+    settle(widget)
+    message(widget, "Background region: as drawn")
+    message(widget, "is used for next too")

@@ -45,3 +45,18 @@ def test_presets_and_saved_calibrations(viewer, widget, tmp_path, answer):
     settle(widget)
     assert widget.state.messages.error is None
     assert "saved calibration" in widget.tabs.panel("Calibration").status.text()
+    assert widget.tabs.panel("Calibration").pickers["irf"].box.currentText() == "saved calibration"
+    assert not widget.control("reference_lifetime").isEnabled()
+    assert widget.tabs.panel("Geometry").presets.currentText() == "ours"
+    choose(widget, "irf", "none")
+    enter(widget, "width", "13")
+    assert widget.control("reference_lifetime").isEnabled()
+    assert widget.tabs.panel("Geometry").presets.currentText() == "choose…"
+
+
+def test_a_dye_standard_is_named_only_while_its_lifetime_holds(widget):
+    dyes = widget.tabs.panel("Calibration").dyes
+    choose(widget, dyes, "Fluorescein in 0.1 M NaOH: 4 ns")
+    assert dyes.currentText().startswith("Fluorescein")
+    enter(widget, "reference_lifetime", "2.5")
+    assert dyes.currentText() == "choose…"

@@ -2,24 +2,31 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...errors import InputError
 from ...findings import Cure, Finding
 from ...formats.companions import read_background, read_mask, read_reference
 from ...formats.read import read_chosen
 from ...projects.project import MissingStack, Project, load_project
-from ...recording.choices import Choices
+from ...recording.choices import Choices, OwnChoice
 from ...recording.following import following
 from ...recording.stack import Stack
 from ..state import tasks
 from ..state.rereading import reread
 from ..state.session import Session
-from ..state.wording import OWN_READING, READING
+from ..state.wording import OWN_READING, READING, REGIONS
 from .layer_data import MAP_KEY, PROJECT_KEY, STACK_KEY, layer_array, layer_mask, shapes_polygons
 from .stack_layers import StackLayers
 
-REGIONS = ("background_region", "reference_region")
+
+class RefusedReference(NamedTuple):
+    """An IRF's or dye's file that asked which of its blocks or channels is meant."""
+
+    role: str
+    path: Path
+    asks: tuple[str, ...]
+    stack: Stack | None  # that it was chosen for
 
 
 class Sources:
@@ -31,6 +38,7 @@ class Sources:
         # The path or layer last chosen as the stack, for as long as it is refused, with how it was to be read.
         self._refused: tuple[Any, Choices] | None = None
         self._asked: tuple[str, ...] = ()
+        self._refused_reference: RefusedReference | None = None
 
     @property
     def stack(self) -> Stack | None:
@@ -46,7 +54,13 @@ class Sources:
     @property
     def asked(self) -> tuple[str, ...]:
         """The keywords that a file has asked for, instead of opening."""
-        return self._asked if self._refused else ()
+        reference = self.refused_reference
+        return (*(self._asked if self._refused else ()), *(reference.asks if reference else ()))
+
+    @property
+    def refused_reference(self) -> RefusedReference | None:
+        refused = self._refused_reference
+        return refused if refused and refused.stack is self.stack else None
 
     def layers(self, *kinds: str) -> list[Any]:
         """The viewer's layers of these classes, without our own results."""
@@ -94,6 +108,7 @@ class Sources:
             if source is layer and role != "sample":
                 self.use_layer(role, layer if len(layer.data) else None)
                 self.session.inputs[role] = layer
+                self.session.given[layer][role] = self.session.in_use(role)
 
     def forget(self, layer: Any) -> None:
         """A deleted mask or region must not go on acting unseen. Stacks stay in use, under their names."""
@@ -111,7 +126,15 @@ class Sources:
             if layer is not None:
                 self._open_layer(layer, Choices())
         else:
-            self._use(role, None if layer is None else self._value(role, layer))
+            try:
+                value = None if layer is None else self._value(role, layer)
+            except InputError as error:
+                if layer is not None and STACK_KEY in layer.metadata:
+                    self._note_refused_reference(role, layer.metadata[STACK_KEY].path, error)
+                raise
+            if layer is not None:
+                self.session.given.setdefault(layer, {})[role] = value
+            self._use(role, value)
             self.session.inputs[role] = layer
         self.state.draft_changed.emit()
 
@@ -145,8 +168,8 @@ class Sources:
         project = layer.metadata.get(PROJECT_KEY)
         self.state.open(stack, keep_settings=again, defaults=project if project and stack in project.stacks else None)
 
-    def use_file(self, role: str, path: Path) -> None:
-        """It is read in the background."""
+    def use_file(self, role: str, path: Path, own: OwnChoice | None = None) -> None:
+        """It is read in the background. `own` is the part of an IRF's or dye's file."""
         if role == "stack":
             self._open_file(path, Choices())
             return
@@ -154,7 +177,7 @@ class Sources:
 
         def read() -> Any:
             if role in ("irf", "reference"):
-                return read_reference(path, role, like)
+                return read_reference(path, role, like, own)
             if role == "background":
                 return read_background(path, like)
             return read_mask(path) if role == "mask" else read_chosen(path, self.choices)
@@ -163,7 +186,18 @@ class Sources:
             self.session.inputs[role] = None
             self._use(role, self.stacks.shown(value) if role == "sample" else value, path)
 
-        tasks.start(self.state, read, done)
+        def failed(error: Exception) -> None:
+            self._note_refused_reference(role, path, error)
+            self.state.messages.fail(error)
+            self.state.draft_changed.emit()
+
+        tasks.start(self.state, read, done, failed)
+
+    def _note_refused_reference(self, role: str, path: Path | None, error: Exception) -> None:
+        """So that the row it asks for is shown, and a choice there reads the file again."""
+        asks = error.cure.asks if isinstance(error, InputError) else ()
+        if path and (own := tuple(name for name in asks if name in OWN_READING and name.startswith(role))):
+            self._refused_reference = RefusedReference(role, path, own, self.stack)
 
     def _open_file(self, path: Path, choices: Choices) -> None:
         def done(stack: Stack) -> None:
@@ -194,6 +228,7 @@ class Sources:
         elif role == "mask":
             self.state.set_companions(mask=value)
         else:
+            self._refused_reference = None
             self.state.set_reference(role, value)
 
     # Reading them in another way
@@ -209,7 +244,10 @@ class Sources:
         """With these keywords of `read_stack` changed, or those that choose a part of the IRF's or dye's file."""
         for_stack = {name: value for name, value in reading.items() if name in READING}
         choices, layer = replace(self.choices, **for_stack), self.session.inputs.get("stack")
-        if for_stack and self._refused is not None:
+        if (refused := self.refused_reference) and (answers := set(reading) & set(refused.asks)):
+            own = OwnChoice(**{name.partition("_")[2]: reading[name] for name in answers})
+            self.use_file(refused.role, refused.path, own)
+        elif for_stack and self._refused is not None:
             origin = self._refused[0]
             (self._open_file if isinstance(origin, Path) else self._open_layer)(origin, choices)
         elif for_stack and self.stack is not None and (self.stack.reopen is None or self._is_foreign(layer, for_stack)):

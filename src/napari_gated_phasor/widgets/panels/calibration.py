@@ -12,6 +12,7 @@ from ...exports.wording import plus_minus
 from .. import dialogs
 from ..forms import labelled
 from ..state import tasks
+from ..state.overview import sample_names
 from ..state.wording import OWN_READING
 from ..view import folded, row, text_label
 from ..windows.check_view import CheckView
@@ -19,6 +20,15 @@ from .panel import Panel
 from .reading import Reading
 
 _KINDS = "Calibration (*.json)"
+# A saved calibration was worked out with values of its own for these.
+_BEFORE_SAVING = (
+    "reference_lifetime",
+    "per_pixel",
+    "reference_smoothing",
+    "reference_step",
+    "reference_width",
+    "reference_first_gate",
+)
 
 
 class CalibrationPanel(Panel):
@@ -30,6 +40,7 @@ class CalibrationPanel(Panel):
         self.controls |= self._parts.controls
         self.check_view: CheckView | None = None
         self.links.add(self.state.derived.check_changed, self._render)
+        self.links.add(self.state.draft_changed, self.refresh)
         self._render()
         form = self.fields.form
         return [
@@ -77,12 +88,22 @@ class CalibrationPanel(Panel):
             ),
         ]
 
+    def refresh(self) -> None:
+        saved = self.state.draft.companions.calibration is not None
+        fields = [self.fields.controls[name].native for name in _BEFORE_SAVING]
+        for control in (*fields, self.dyes, self.pickers["reference_region"]):
+            control.setEnabled(not saved)
+        if (None, *DYES.values())[self.dyes.currentIndex()] != self.state.settings.reference_lifetime:
+            self.dyes.setCurrentIndex(0)
+
     def _render(self) -> None:
         if not self.state.results:
             self.status.clear()
             return
         result, check = self.state.results[0], self.state.derived.check
         using = f"Using {METHODS[result.calibration.method]}"
+        if result.calibration.pixels is not None:
+            using += " per pixel"
         if result.inputs.calibration:
             using += " from a saved calibration"
         fitted = [
@@ -92,7 +113,8 @@ class CalibrationPanel(Panel):
         ]
         if fitted:
             using += f": {', '.join(fitted)}"
-        self.status.setText(f"{check.verdict if check else 'Checking…'}\n{using}.")
+        whose = f"{sample_names(self.state.results)[0]}: " if len(self.state.results) > 1 else ""
+        self.status.setText(f"{whose}{check.verdict if check else 'Checking…'}\n{using}.")
 
     def _use_dye(self, place: int) -> None:
         if place:

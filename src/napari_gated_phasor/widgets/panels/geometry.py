@@ -20,6 +20,8 @@ class GeometryPanel(Panel):
         self.presets, self.case = QComboBox(), text_label()
         self.presets.activated.connect(lambda place: self.state.attempt(lambda: self._use_preset(place)))
         self._list_presets()
+        self._preset: dict[str, Any] = {}  # the typed timing, as the chosen preset left it
+        self.links.add(self.state.draft_changed, self.refresh)
         self.links.add(self.state.derived.picture_changed, self._render)
         self._render()
         save = self.button(
@@ -61,6 +63,10 @@ class GeometryPanel(Panel):
             ),
         ]
 
+    def refresh(self) -> None:
+        if self.state.settings.pick(*TIMING) != self._preset:
+            self.presets.setCurrentIndex(0)
+
     def _render(self) -> None:
         self.case.setText(CASES[self.state.results[0].locus.case()] if self.state.results else "")
 
@@ -71,6 +77,8 @@ class GeometryPanel(Panel):
     def _use_preset(self, place: int) -> None:
         if place:
             self.state.change(**dict.fromkeys(TIMING) | load_preset(self.presets.itemText(place)))
+            self._preset = self.state.settings.pick(*TIMING)
+            self.presets.setCurrentIndex(place)
 
     def _save_preset(self) -> None:
         timing = stated_timing(tasks.finished_results(self.state)[0])
@@ -78,4 +86,4 @@ class GeometryPanel(Panel):
         if name and (name not in preset_names() or dialogs.may_replace(self, f"The preset {name} exists already.")):
             save_preset(name, timing, overwrite=name in preset_names())
             self._list_presets()
-            self.presets.setCurrentText(name)
+            self.state.messages.tell(f"Saved the preset {name}.")

@@ -8,7 +8,8 @@ from qtpy.QtWidgets import QCheckBox, QPushButton, QVBoxLayout, QWidget
 
 from ...recording.stack import Stack
 from ..forms import Fields
-from ..layers.sources import REGIONS, Sources
+from ..layers.sources import Sources
+from ..state.wording import REGIONS
 from ..view import Subscriptions, button, page
 from .pickers import Picker
 
@@ -42,15 +43,14 @@ class Panel(QWidget):
         return picker
 
     def _in_use(self, role: str) -> str | None:
-        draft = self.state.draft
-        value = getattr(draft.settings if role in REGIONS else draft.companions, role)
+        draft, value = self.state.draft, self.sources.session.in_use(role)
         if value is None:
-            return None
+            return "saved calibration" if role == "irf" and draft.companions.calibration else None
         if isinstance(value, Stack):
             return value.name
         if role == "background" and draft.companions.background_path:
             return draft.companions.background_path.name
-        return "from a file"
+        return "as drawn" if role in REGIONS else "from a file"
 
     def view_switch(self, name: str) -> QCheckBox:
         """For a field of `View`."""

@@ -6,7 +6,8 @@ from typing import Any
 from qtpy.QtWidgets import QComboBox, QHBoxLayout, QSizePolicy, QWidget
 
 from .. import dialogs
-from ..layers.sources import REGIONS, Sources
+from ..layers.sources import Sources
+from ..state.wording import REGIONS
 from ..view import Subscriptions, button
 
 

@@ -58,6 +58,8 @@ class Reading:
     def _stack_of(self, name: str) -> Stack | None:
         if name in READING:
             return self._sources.stack
+        if (refused := self._sources.refused_reference) and name in refused.asks:
+            return refused.stack if refused.stack and refused.stack.path == refused.path else None
         return self._state.draft.companions.irf if name.startswith("irf") else self._state.draft.companions.reference
 
     def _contents(self, stack: Stack) -> Contents:
@@ -90,12 +92,15 @@ class Reading:
 
     def _render_parts(self, name: str, stack: Stack | None, contents: Contents) -> None:
         parts = contents.channels if _keyword(name) == "channel" else contents.datasets
-        if name in self._sources.asked:
+        asked = name in self._sources.asked
+        if asked and not (name in OWN_READING and parts):
             parts = tuple(Part() for _ in range(_UNLISTED))
         entries: list[tuple[str, int | None]] = [
             (f"{n}: {part}" if str(part) else str(n), n) for n, part in enumerate(parts)
         ]
-        if name in OWN_READING:
+        if name in OWN_READING and asked:
+            chosen = None
+        elif name in OWN_READING:
             entries, chosen = [("as for the stack", None), *entries], stack and getattr(stack.own, _keyword(name))
         elif name == "channel" and contents.channel_datasets:  # blocks are read one at a time, so there is no "all"
             chosen = contents.channel
@@ -105,7 +110,7 @@ class Reading:
             chosen = self._sources.choices.dataset
         _fill(self.controls[name], entries, chosen)
         # Where every block is a channel, both rows would offer the same. Each file keeps the one that messages name.
-        same = len(contents.channel_datasets) == len(contents.datasets) > 1 and name not in self._sources.asked
+        same = len(contents.channel_datasets) == len(contents.datasets) > 1 and not asked
         spare = name == "dataset" or (name in OWN_READING and _keyword(name) == "channel" and chosen is None)
         self._rows[name].setVisible(len(parts) > 1 and not (same and spare))
 

@@ -18,6 +18,7 @@ from ...recording.cache import Cache
 from ...recording.stack import Index
 from . import overview
 from .jobs import Job, Jobs
+from .sample_findings import merged
 
 _LANES = ("picture", "statistics", "findings", "hover")
 _TABLE_PAUSE = 0.4  # seconds of rest between tables during a drag, which leaves the cores to the labels
@@ -39,11 +40,12 @@ class Derived:
         self.statistics: overview.Statistics | None = None
         self.check: Check | None = None
         self.findings: list[Finding] = []
+        self.diagnosed: set[str] = set()  # the texts of all samples' findings, before they were named and merged
         self.fit: ComponentFit | None = None
         self.hover: overview.Pixel | None = None
         self._slices: dict[int, Index] = {}
         self._layers = Cache()
-        self._diagnosed = self._fit_is_kept = False
+        self._has_diagnosis = self._fit_is_kept = False
         self._measured_at = 0.0
 
     @property
@@ -62,8 +64,8 @@ class Derived:
         self._jobs.cancel(*_LANES)
         if [result.shape[:-2] for result in results] != [result.shape[:-2] for result in self.results]:
             self._slices = {}
-        self.results, self._layers, self._diagnosed = results, Cache(), False
-        self.check, self.findings, self.hover = None, [], None
+        self.results, self._layers, self._has_diagnosis = results, Cache(), False
+        self.check, self.findings, self.diagnosed, self.hover = None, [], set(), None
         self.check_changed.emit()
         self.findings_changed.emit()
         self._drop_fit()
@@ -71,7 +73,7 @@ class Derived:
     def refresh_picture(self, *, diagnose_again: bool = False) -> None:
         """The table and the findings follow it."""
         if diagnose_again:
-            self._diagnosed = False
+            self._has_diagnosis = False
             self._jobs.cancel("findings")
             self._drop_fit()
         if self.results:
@@ -84,15 +86,16 @@ class Derived:
             self.results = tuple(replace(result, shared_fit=picture.shared_fit) for result in self.results)
         self.picture_changed.emit()
         self.refresh_statistics()
-        if not self._diagnosed:
-            self._diagnosed = True
-            self._jobs.submit("findings", partial(self._diagnose, self.results[0]), self._show_findings, self._fail)
+        if not self._has_diagnosis:
+            self._has_diagnosis = True
+            self._jobs.submit("findings", partial(self._diagnose, self.results), self._show_findings, self._fail)
 
-    def _diagnose(self, result: Result, job: Job) -> list[Finding]:
+    def _diagnose(self, results: tuple[Result, ...], job: Job) -> tuple[list[Finding], set[str]]:
         with suppress(InputError):  # there is no signal to check, which the findings say
-            job.post(self._show_check, result.check())
-        job.post(self._show_fit, result.component_fit)
-        return diagnose(result)
+            job.post(self._show_check, results[0].check())
+        job.post(self._show_fit, results[0].component_fit)
+        each = [diagnose(result) for result in results]
+        return merged(results, each), {str(finding) for findings in each for finding in findings}
 
     def keep_fit(self, fit: ComponentFit) -> None:
         """Show this one, of some pixels only, until the components or the analysis change."""
@@ -112,8 +115,8 @@ class Derived:
         self.check = check
         self.check_changed.emit()
 
-    def _show_findings(self, findings: list[Finding]) -> None:
-        self.findings = findings
+    def _show_findings(self, found: tuple[list[Finding], set[str]]) -> None:
+        self.findings, self.diagnosed = found
         self.findings_changed.emit()
 
     def refresh_statistics(self, *, dragging: bool = False) -> None:

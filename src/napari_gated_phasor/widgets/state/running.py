@@ -21,7 +21,7 @@ from .jobs import Job
 from .rereading import reread
 
 # What a sample of another instrument takes from the first one.
-_SHARED = (*AFTERWARDS, "plot", "smoothing", "smoothing_radius")
+SHARED = (*AFTERWARDS, "plot", "smoothing", "smoothing_radius")
 
 
 class Analysed(NamedTuple):
@@ -55,7 +55,7 @@ def analyse(
 def _beside(first: Result, stack: Stack, own: Draft | None, cache: Cache) -> Result:
     """A further sample for the first one's plot."""
     if own is not None:
-        shared = own.changed(**first.settings.pick(*_SHARED), standard_frequency=first.plot_locus.sampling.frequency)
+        shared = own.changed(**first.settings.pick(*SHARED), standard_frequency=first.plot_locus.sampling.frequency)
         return run(replace(own.companions, mask=None).of(stack), shared.settings, cache)
     try:
         return run_alike(first, stack, cache)

@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 from ...recording.choices import Choices
 from ...recording.stack import Stack
 from .state import State
+from .wording import REGIONS
+
+_LINKED = ("irf", "reference", "background", "mask", *REGIONS)
 
 
 class Shown(NamedTuple):
@@ -34,6 +37,25 @@ class Session:
     shown: list[Shown] = field(default_factory=list)  # newest first
     outputs: dict[Output, Any] = field(default_factory=dict)
     moved: dict[Any, Any] = field(default_factory=dict)  # an added sample's layer → where it was before
+    # layer → role → what it last gave
+    given: weakref.WeakKeyDictionary[Any, dict[str, Any]] = field(default_factory=weakref.WeakKeyDictionary)
+
+    def in_use(self, role: str) -> Any:
+        """The draft's IRF, dye, background, mask or region."""
+        draft = self.state.draft
+        return getattr(draft.settings if role in REGIONS else draft.companions, role)
+
+    def relink(self) -> None:
+        """A layer is an input only while the draft holds what it gave. Another stack, or reverting, changes that."""
+        for role in _LINKED:
+            value, linked = self.in_use(role), self.inputs.get(role)
+            givers = [
+                layer
+                for layer, gave in self.given.items()
+                if role in gave and (gave[role] == value if role in REGIONS else gave[role] is value)
+            ]
+            if linked not in givers:
+                self.inputs[role] = givers[0] if givers and value is not None else None
 
     def layer_of(self, stack: Stack | None) -> tuple[Any, int]:
         """The layer that shows a stack, or None, and the gate axis there."""

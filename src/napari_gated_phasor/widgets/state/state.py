@@ -23,6 +23,7 @@ from .jobs import Jobs
 from .messages import Messages
 from .overview import Axes
 from .running import Analysed, analyse, set_up
+from .wording import region_reused
 
 # Of the settings that need no new run, these can change the findings, and those change the table only.
 _MIXTURES = {"components", "fractions", "fret_donor", "fret_free_donor"}
@@ -109,7 +110,9 @@ class State:
         elif keep_settings or _alike(last, stack):
             self._start(self.draft.for_another(stack))
             if not keep_settings and last is not stack and (kept := self.draft.in_words):
-                self.messages.tell(f"{stack.name} is recorded like {last.name}, so it keeps these settings. {kept}.")
+                notice = f"{stack.name} is recorded like {last.name}, so it keeps these settings. {kept}."
+                reused = [region_reused("an earlier stack", stack.name)] if self.settings.background_region else []
+                self.messages.tell(notice, reused)
         else:
             self._start(Draft((stack,)))
 
@@ -278,7 +281,8 @@ class State:
     def undo(self, steps: int = 1) -> None:
         """A negative number of steps redoes."""
         self._history.go_back(steps)
-        self.select(self._history.current)
+        labels = [selection.label for selection in self._history.current]
+        self.select(self._history.current, active=labels[-1] if labels and self.active not in labels else None)
 
 
 def _alike(one: Stack, other: Stack) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...documents.options import OPTIONS
+from ...findings import Cure, Finding
 from ...lifetimes.mixtures.two_lifetimes import ComponentFit
 from ...recording.settings import Settings
 from .overview import Axes
@@ -19,6 +20,7 @@ OWN_READING = {
     "reference_channel": "Dye channel",
 }
 INPUTS = {"irf": "IRF", "reference": "Dye", "mask": "Mask"}
+REGIONS = ("background_region", "reference_region")
 _ROUNDING = 0.01  # whole gates seldom fill the laser period exactly
 
 
@@ -32,6 +34,12 @@ def label_of(name: str) -> str:
 def worded(changes: Mapping[str, Any]) -> str:
     """Such as "Camera offset: 27; Drop hot pixels: on"."""
     return "; ".join(f"{label_of(name)}: {_value_text(name, value)}" for name, value in changes.items())
+
+
+def region_reused(drawn_on: str, used_for: str) -> Finding:
+    """An empty corner of one field may hold a cell in the next."""
+    cause = f"The background region was drawn on {drawn_on}, and is used for {used_for} too."
+    return Finding(cause, Cure("Make sure that no specimen lies in it there.", asks=("background_region",)))
 
 
 def fit_text(fit: ComponentFit) -> str:
@@ -57,6 +65,8 @@ def frequency_text(axes: Axes, settings: Settings) -> str:
 
 
 def _value_text(name: str, value: Any) -> str:
+    if name in REGIONS and value:
+        return "as drawn"
     if isinstance(value, bool):
         return "on" if value else "off"
     if isinstance(value, float):

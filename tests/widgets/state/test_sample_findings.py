@@ -1,0 +1,46 @@
+import numpy as np
+from driving import choose, message, press, settle
+from instruments import BANDS, ICCD, SPAD, counts
+
+
+def add_sample(widget, name):
+    choose(widget, widget.tabs.panel("Data").pickers["sample"].box, name)
+    settle(widget)
+    return [str(finding) for finding in widget.state.derived.findings]
+
+
+def with_hot_pixels(geometry):
+    stack = counts(geometry, BANDS, 8000, seed=1)
+    stack[:, 4::9, 4::9] += 3000
+    return stack
+
+
+def test_every_sample_is_diagnosed_and_named(viewer, widget, answer, tmp_path):
+    alone = [str(finding) for finding in widget.state.derived.findings]
+    for name in ("spotty", "spotty too"):
+        viewer.add_image(with_hot_pixels(SPAD), name=name)
+        texts = add_sample(widget, name)
+    (hot,) = (text for text in texts if "look hot" in text)
+    assert hot.startswith("spotty, spotty too: 1.0% of the pixels")  # 12 of 1,200
+    assert all(texts.count(text) == 1 for text in alone)
+    answer("choose_folder", tmp_path)
+    press(widget, "Export…")
+    settle(widget)
+    assert message(widget, "look hot") == hot  # and not the export's, without the names
+    press(widget, "Apply", widget.banner)
+    settle(widget)
+    assert np.isnan(widget.state.results[2].lifetime[4, 4])
+
+
+def test_a_sample_of_another_instrument_offers_no_cure_for_the_first(viewer, widget):
+    stacks = widget.tabs.panel("Data").pickers["stack"].box
+    viewer.add_image(with_hot_pixels(ICCD), name="camera")
+    choose(widget, stacks, "camera")
+    widget.state.change(period=12.5, step=0.04, width=0.23, offset=1.57)
+    settle(widget)
+    choose(widget, stacks, "cells")
+    widget.state.change(plot="standard")
+    texts = add_sample(widget, "camera")
+    (hot,) = (finding for finding in widget.state.derived.findings if "look hot" in finding.cause)
+    assert (hot.cause.split(":")[0], hot.cure.changes) == ("camera", {})
+    assert any("recorded with different gates" in text for text in texts)
