@@ -72,7 +72,7 @@ def explorer(viewer):
     widget = viewer.window.add_plugin_dock_widget(PLUGIN, "SEPL explorer")[1]
     settle(widget)
     press(widget, "Keep curve")
-    widget.sliders["width"].setValue(6.25)
+    widget.sliders["width"].set_value(6.25)
     shot(widget, "explorer", widget)
 
 

@@ -45,7 +45,7 @@ def test_presets_and_saved_calibrations(viewer, widget, tmp_path, answer):
     settle(widget)
     assert widget.state.messages.error is None
     assert "saved calibration" in widget.tabs.panel("Calibration").status.text()
-    assert widget.tabs.panel("Calibration").pickers["irf"].box.currentText() == "saved calibration"
+    assert widget.tabs.panel("Calibration").pickers["irf"].box.currentText() == "as saved"
     assert not widget.control("reference_lifetime").isEnabled()
     assert widget.tabs.panel("Geometry").presets.currentText() == "ours"
     choose(widget, "irf", "none")

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QComboBox, QSizePolicy, QSplitter, QTabWidget, QVBoxLayout
-from superqt import QLabeledDoubleSlider
 
 from ...analysis import scene
 from ...analysis.design import Design, design, verdict
 from ...documents.options import OPTIONS
+from ...documents.quantities import parse_number
 from ...errors import InputError
 from ...exports.designs import save_designs
 from ...model.presets import INSTRUMENTS
@@ -24,18 +25,19 @@ from ..plot.charts import Chart, colors_of, error_chart, gates_chart, phasor_cha
 from ..polling import PollingWidget, real_viewer
 from ..state.jobs import Jobs
 from ..view import button, folded, page, row, text_label
+from .slider import Slider
 
-# Label, tooltip and decimals.
+_MOST_GATES = 4096
+# Label and tooltip.
 _SLIDERS = {
-    "gates": ("Gates (count)", "How many gate images are recorded.", 0),
-    "period": (OPTIONS["period"].label, "The time between laser pulses.", 3),
-    "step": (OPTIONS["step"].label, "The delay from one gate to the next.", 3),
-    "width": (OPTIONS["width"].label, "How long a gate stays open.", 3),
-    "offset": (OPTIONS["offset"].label, "When the pulse comes, counted from the first gate's opening.", 3),
+    "gates": ("Gates (count)", "How many gate images are recorded."),
+    "period": (OPTIONS["period"].label, "The time between laser pulses."),
+    "step": (OPTIONS["step"].label, "The delay from one gate to the next."),
+    "width": (OPTIONS["width"].label, "How long a gate stays open."),
+    "offset": (OPTIONS["offset"].label, "When the pulse comes, counted from the first gate's opening."),
     "precision": (
         "Precision (%)",
         "The standard deviation of the lifetime that you need, relative to the lifetime.",
-        1,
     ),
 }
 
@@ -52,6 +54,7 @@ class ExplorerWidget(PollingWidget):
         self._photons = Chart("lifetime (ns)", "photons", "Detected photons per pixel for the wanted precision.")
         self._photons.setLogMode(True, True)
         self._gates, self._error = gates_chart(), error_chart()
+        self._error.set_titles("true lifetime (ns)", "error (ns)")  # it is too low for more, and its tab says which
         charts = QTabWidget()
         for title, chart in (
             ("Photons needed", self._photons),
@@ -62,7 +65,7 @@ class ExplorerWidget(PollingWidget):
         self.presets, self.message, self.fields = QComboBox(), text_label(), Fields(self, self._apply)
         self.presets.addItems([title for title, _ in INSTRUMENTS.values()])
         self.presets.activated.connect(self._use_preset)
-        self.sliders = {name: self._slider(details[2]) for name, details in _SLIDERS.items()}
+        self.sliders = {name: self._slider(name) for name in _SLIDERS}
         self.message.setFixedHeight(4 * self.fontMetrics().lineSpacing())
         self.message.setAlignment(Qt.AlignmentFlag.AlignTop)
         controls = page(
@@ -70,7 +73,7 @@ class ExplorerWidget(PollingWidget):
             labelled(
                 [
                     ("Instrument", self.presets, "Start from one of the paper's instruments."),
-                    *((label, self.sliders[name], tip) for name, (label, tip, _) in _SLIDERS.items()),
+                    *((label, self.sliders[name], tip) for name, (label, tip) in _SLIDERS.items()),
                 ]
             ),
             row(
@@ -115,10 +118,10 @@ class ExplorerWidget(PollingWidget):
     def sizeHint(self) -> QSize:
         return QSize(440, 900)
 
-    def _slider(self, decimals: int) -> QLabeledDoubleSlider:
-        slider = QLabeledDoubleSlider(Qt.Orientation.Horizontal)
-        slider.setDecimals(decimals)
-        slider.valueChanged.connect(self._slid)
+    def _slider(self, name: str) -> Slider:
+        slider = Slider(partial(_parse, name), whole=name == "gates")
+        slider.changed.connect(self._slid)
+        slider.refused.connect(lambda error: self.message.setText(_text(error)))
         return slider
 
     def _use_preset(self, place: int) -> None:
@@ -134,9 +137,8 @@ class ExplorerWidget(PollingWidget):
             "precision": (0.5, 20, 5),
         }
         for name, (low, high, value) in ranges.items():
-            self.sliders[name].setRange(low, high)
-            self.sliders[name].setSingleStep(1 if name == "gates" else (high - low) / 500)
-            self.sliders[name].setValue(value)
+            self.sliders[name].set_range(low, high)
+            self.sliders[name].set_value(value)
         self._setting_up = False
         self._compute()
 
@@ -212,6 +214,19 @@ class ExplorerWidget(PollingWidget):
                 lambda _: self.message.setText(f"Saved {path}."),
                 lambda error: self.message.setText(_text(error)),
             )
+
+
+def _parse(name: str, text: str) -> float:
+    """What was typed beside a slider."""
+    if not text.strip():
+        raise InputError(f"{_SLIDERS[name][0]} needs a number.")
+    if name not in ("gates", "precision"):
+        return float(OPTIONS[name].parse(text))
+    value = parse_number(text.strip().removesuffix("%"))
+    low, high = (2, _MOST_GATES) if name == "gates" else (0.01, 100)
+    if not low <= value <= high:
+        raise InputError(f"{_SLIDERS[name][0]} must be from {low} to {high}.")
+    return value
 
 
 def _text(error: Exception) -> str:

@@ -45,7 +45,7 @@ class Panel(QWidget):
     def _in_use(self, role: str) -> str | None:
         draft, value = self.state.draft, self.sources.session.in_use(role)
         if value is None:
-            return "saved calibration" if role == "irf" and draft.companions.calibration else None
+            return "as saved" if role == "irf" and draft.companions.calibration else None
         if isinstance(value, Stack):
             return value.name
         if role == "background" and draft.companions.background_path:

@@ -36,6 +36,8 @@ def placeholders(state: State) -> Placeholders:
         with suppress(InputError):
             values, origins = known_timing(stack, state.settings)
         texts["pixel_size"] = f"{stack.pixel_size[1]:.4g} (file)" if stack.pixel_size else "unknown"
+    if state.draft.companions.calibration:
+        texts["reference_lifetime"] = "as saved"
     for result in state.results[:1]:
         found = [name for name in result.origins if name not in values or name in result.uncertainties]
         values |= {name: getattr(result.geometry, name) for name in found if getattr(state.settings, name) is None}
