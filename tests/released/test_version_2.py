@@ -1,0 +1,40 @@
+"""What release 0.2 saved gives the same numbers again, and its batches resume."""
+
+import os
+import shutil
+
+import pytest
+import tifffile
+from numpy.testing import assert_allclose
+from released.promises import HERE, STACK_DATE_NS, command, read_table
+
+SAVED = HERE / "saved" / "version-2"
+# Flat light and instruments are fitted anew, and where a fit stops depends on the processor's rounding.
+CLOSE = 1e-3
+
+
+def assert_same_lifetimes(table, released):
+    for row, released_row in zip(read_table(table), read_table(released), strict=True):
+        for column in ("pixels", "photons", "g", "s", "lifetime_ns", "median_ns"):
+            assert float(row[column]) == pytest.approx(float(released_row[column]), rel=CLOSE), column
+
+
+@pytest.mark.parametrize("case", ["auto-with-drift", "flat-light-per-pixel", "adaptive-components"])
+def test_a_saved_analysis_gives_its_numbers_again(case, tmp_path):
+    released = SAVED / case / "export"
+    command("analyze", "--settings", released / "settings.json", "--no-figures", "-o", tmp_path)
+    assert_same_lifetimes(tmp_path / "table.csv", released / "table.csv")
+    for image in released.glob("*.tif"):
+        # The top three rows hold no specimen, and their lifetimes are noise.
+        found, expected = (tifffile.imread(folder / image.name)[3:] for folder in (tmp_path, released))
+        assert_allclose(found, expected, rtol=CLOSE, atol=CLOSE, err_msg=image.name)
+
+
+def test_a_half_finished_experiment_resumes(tmp_path):
+    case = shutil.copytree(SAVED / "experiment", tmp_path / "experiment")
+    for file in case.rglob("*.*"):
+        os.utime(file, ns=(STACK_DATE_NS, STACK_DATE_NS))
+    flags = "--period", 50, "--step", 3.125, "--width", 13.1, "--auto", "--mask", "{stem}_mask.tif"
+    printed = command("batch", case / "stacks", *flags, "-o", case / "results")
+    assert "control/a.tif: kept" in printed and "drug/a.tif: done" in printed
+    assert_same_lifetimes(case / "results" / "summary.csv", case / "expected" / "summary.csv")
