@@ -127,3 +127,21 @@ def test_a_good_recording_of_a_mixture_needs_no_cure(record):
     result = analyze(recording(record, {0.4: 0.5, 2.8: 0.5}), unknown(record), **irf(record))
     assert [finding.cause for finding in diagnose(result) if finding.cure.changes] == []
     assert result.check().ok
+
+
+@pytest.mark.parametrize("flat_light", ["auto", "per-pixel"])
+def test_uneven_dark_counts_under_a_range_of_lifetimes_never_move_the_pulse(flat_light):
+    """Sums of like pixels are then mixtures, which wide gates can take for an earlier pulse."""
+    for seed in range(8):
+        dark = np.random.default_rng(seed).exponential(320, (32, 32))
+        stack = recording("wide", np.linspace(0.7, 4, 32), 3000, dark=dark, seed=seed)
+        result = analyze(stack, unknown("wide"), flat_light=flat_light, auto=True, **irf("wide"))
+        assert result.settings.reference_first_gate is None
+
+
+def test_drift_is_told_beside_empty_gates():
+    stack = recording("tcspc", BANDS, drift=0.3)
+    stack[:10] = stack[200:] = 0
+    findings = {finding.topic: finding for finding in diagnose(analyze(stack, unknown("tcspc"), **irf("tcspc")))}
+    assert findings["gates"].cure.changes == {"keep_gates": (10, 200, None)}
+    assert findings["offset"].cure.changes == {"reference_first_gate": pytest.approx(0.3, abs=0.01)}

@@ -39,6 +39,8 @@ _SHAPE_BINS, _LIT = 32, 0.02
 _SHAPES_DIFFER = 10.0
 # Groups start at these quantiles of that variation. They reach so many deviations of noise, or of the variation.
 _GROUP_QUANTILES, _REACH, _NOISE_FREE_REACH = (0.08, 0.3, 0.5, 0.7, 0.92), 2.5, 0.02
+# Pixels that fill that reach evenly scatter by 0.58 of it. From this share on, they differ in another way too.
+_FILLS_REACH = 0.7
 # A group that shares more of its pixels with earlier ones adds nothing.
 _OVERLAP = 0.3
 _PARTS = 8
@@ -84,6 +86,20 @@ class Survey:
         one_class = len(self.strata) == 1 and len(self.bright_pixels) == len(self.strata[0].decays)
         groups = self.groups if one_class else self._grouped(self.bright_pixels)
         return tuple(sorted(groups, key=lambda decay: -decay.counts.sum()))
+
+    @cached_property
+    def groups_are_mixed(self) -> bool:
+        """Whether the bright pixels differ in more ways than the one that they are grouped by, as in flat light."""
+        decays = self.bright_pixels
+        groups = [decays[members] for members in _like_shapes(decays) if members is not None and members.sum() > 1]
+        if not groups:
+            return False
+        variances = _variations(decays, _SHAPE_BINS)[1]
+        # Among few pixels, noise alone has a largest variation this much wider (Marchenko and Pastur).
+        widths = [
+            np.sqrt(abs(_variations(g, _SHAPE_BINS)[1][-1])) / (1 + np.sqrt(variances.size / len(g))) for g in groups
+        ]
+        return bool(np.median(widths) > _FILLS_REACH * _reach(variances, len(decays)))
 
     @cached_property
     def total(self) -> np.ndarray:
@@ -199,6 +215,11 @@ def _noise_level(variances: np.ndarray, pixels: int) -> float:
     return max(float(np.median(variances[::-1][1 : max(rank, 2)])), 1e-14)
 
 
+def _reach(variances: np.ndarray, pixels: int) -> float:
+    """How far a group's pixels may lie from its middle, along the main variation."""
+    return max(_REACH * _noise_level(variances, pixels) ** 0.5, _NOISE_FREE_REACH * float(variances[-1]) ** 0.5)
+
+
 def _gain(decays: np.ndarray) -> float | None:
     """Real differences between decays lie along few directions, and noise along all."""
     if len(decays) < 4 * 4 or not decays.sum() > 0:
@@ -218,8 +239,7 @@ def _like_shapes(decays: np.ndarray) -> list[np.ndarray | None]:
     noise = _noise_level(variances, len(decays)) if variances.size > 1 else np.inf
     if variances[-1] < _SHAPES_DIFFER * noise:
         return [None]
-    score = shapes @ direction
-    reach = max(_REACH * np.sqrt(noise), _NOISE_FREE_REACH * np.sqrt(variances[-1]))
+    score, reach = shapes @ direction, _reach(variances, len(decays))
     groups: list[np.ndarray | None] = []
     taken = np.zeros(len(decays), bool)
     for centre in np.quantile(score, _GROUP_QUANTILES, method="nearest"):

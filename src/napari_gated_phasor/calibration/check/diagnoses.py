@@ -106,4 +106,5 @@ def _later(shift: float) -> str:
 
 
 def _doubt(suspect: Suspect) -> str:
-    return "." if suspect.certain else "; or the stack holds scattered light, which looks the same in these gates."
+    rivals = "scattered light or a mixture of lifetimes" if suspect.hidden else "scattered light"
+    return "." if suspect.certain else f"; or the stack holds {rivals}, which looks the same in these gates."

@@ -40,6 +40,7 @@ class Suspect(NamedTuple):
     fit: Fit
     parameters: int = 1
     certain: bool = True  # false if scattered light would look the same
+    hidden: bool = False  # mixtures fit without it: it rests on each group of pixels having one lifetime
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,9 @@ class Hearing:
         needed = -_CHANCE * len(self.problem.decays) if regions else _CHANCE
         if fit.freedom < 1 or self.base.chi2 - fit.chi2 < needed * unit:
             return None
-        return Suspect("offset", fit, certain=bool(regions)) if abs(shift) > _CHANCE * fit.errors["offset"] else None
+        if abs(shift) <= _CHANCE * fit.errors["offset"]:
+            return None
+        return Suspect("offset", fit, certain=bool(regions), hidden=True)
 
     def _plain_culprit(self, topics: Sequence[str]) -> Suspect | None:
         if self.problem.misfit(self.base.chi2) < _NEGLIGIBLE or self.base.chi2 < _SIGNIFICANT * self.noise:

@@ -24,6 +24,8 @@ _SPECIMEN = "the stack's bright pixels"
 _POOR, _HOPELESS = 0.03, 0.2
 # It has to be so many times the noise.
 _BEYOND_NOISE = 4.0
+# A smaller misfit would be printed as 0.0 %.
+_SHOWN = 5e-4
 # A decay shows if a constant leaves so many standard deviations more chi² than noise would.
 _SHOWS_DECAY = 5.0
 # The noise of a few photons is measured only roughly.
@@ -79,7 +81,7 @@ def check_calibration(reader: Reader, noise: Noise, known: list[Finding]) -> Che
         finding, ok, hearing = others[0], False, trial.specimen
     if ok and any(map(is_flat_range, known)):
         finding = replace(finding, cause=f"{finding.cause} It cannot settle how much flat light there is.")
-    others = [each for each in others if each is not finding]
+    others = [each for each in (*others, *(trial.drift() if plain else ())) if each is not finding]
     subject, decay, model = trial.subject(hearing), hearing.problem.decays[0], hearing.base.models[0]
     # Least squares shrinks a model that is in the wrong place. At the same total, a shift looks like one.
     model = model * decay.counts.sum() / max(model.sum(), 1e-300) if decay.ignored is None else model
@@ -142,12 +144,20 @@ class _Trial:
         effect = self.reader.against(self.reader.under(diagnosis.calibration)) if diagnosis.topic else None
         if size(effect) >= ALARM:
             misfit = hearing.problem.misfit(hearing.excess(hearing.base))
-            cause = f"The model misses {self.subject(hearing)} by {misfit:.1%}. Likely cause: {diagnosis.cause}"
+            how = f"by {misfit:.1%}" if misfit >= _SHOWN else "narrowly"
+            cause = f"The model misses {self.subject(hearing)} {how}. Likely cause: {diagnosis.cause}"
             return Finding(cause, diagnosis.cure, effect, diagnosis.topic), False, hearing
         for witness, fit in fits:
             if unexplained := self._unexplained(witness, fit):
                 return unexplained, False, witness
         return self._all_well(diagnosis, effect), True, self.reference or self.specimen
+
+    def drift(self) -> list[Finding]:
+        """What shows of it beside bad gates, whose smaller error must not pass for the whole."""
+        if self.calibration.reference is None or not self.plain_gates:
+            return []
+        finding, ok, _ = self.verdict()
+        return [] if ok or finding.topic != "offset" else [replace(finding, cure=replace(finding.cure, clear=False))]
 
     def _diagnosis(self) -> tuple[Diagnosis, Hearing, list[tuple[Hearing, Fit]]]:
         """With the witness that it rests on, and the best fit to each witness."""
@@ -164,6 +174,8 @@ class _Trial:
         suspect = hearing.culprit(self._specimen_topics(diagnosis))
         if suspect is not None and not diagnosis.topic and self._dye_allows(suspect):
             suspect = None
+        if suspect is not None and suspect.hidden and self.reader.survey.groups_are_mixed:
+            suspect = suspect._replace(certain=False)
         fits.append((self.specimen, suspect.fit if suspect else hearing.base))
         if suspect is None:
             return diagnosis, shown, fits
