@@ -103,6 +103,20 @@ def test_the_command_names_flags_lists_its_cures_and_saves_plain_settings(cli):
     assert_array_equal(*(tifffile.imread(f"{folder}/lifetime.ome.tif") for folder in ("auto", "again")))
 
 
+@pytest.mark.parametrize("line", ["analyze b/cells.tif --irf b/irf.tif --no-figures", "batch b --irf {folder}.tif"])
+def test_a_saved_drift_does_not_move_another_days_irf(cli, line):
+    for day, drift in (("a", 0.1), ("b", 0.0)):
+        Path(day).mkdir()
+        tifffile.imwrite(f"{day}/cells.tif", recording("iccd", 1.0, drift=drift, size=16).astype(np.uint16))
+        irf = f"{day}/{day if day == 'b' and 'batch' in line else 'irf'}.tif"
+        tifffile.imwrite(irf, counts(replace(unknown("iccd"), offset=1.57), np.zeros((5, 5)), sigma=0.05))
+    cli("analyze a/cells.tif --irf a/irf.tif --period 12.5 --step 0.04 --width 0.23 --no-figures --auto -o first")
+    assert "is not used for another reference" in cli(line, "--settings", "first/settings.json", "-o", "out").err
+    assert np.median(tifffile.imread(next(Path("out").rglob("lifetime.ome.tif")))) == pytest.approx(1, rel=0.015)
+    cli("analyze a/cells.tif --irf a/irf.tif --settings first/settings.json --no-figures -o same")
+    assert_array_equal(*(tifffile.imread(f"{folder}/lifetime.ome.tif") for folder in ("first", "same")))
+
+
 def test_the_command_says_when_pixels_are_too_dim_for_the_median(cli):
     tifffile.imwrite("dim.tif", recording("tcspc", 2.0, 4, size=48).astype(np.uint16))
     printed = cli("analyze dim.tif --period 12.5 --step 0.048828125 --offset 1 --no-figures -o out").out

@@ -10,6 +10,7 @@ from ..documents.calibration_file import load_calibration
 from ..documents.options import OPTIONS
 from ..documents.presets import load_preset
 from ..errors import InputError
+from ..findings import Cure, Finding
 from ..formats.companions import read_background, read_mask, read_reference
 from ..formats.read import read_chosen
 from ..projects.project import Project, load_project
@@ -57,6 +58,8 @@ def project_from(arguments: Namespace, *, with_stacks: bool) -> Project:
         raise InputError(
             "A reference lifetime was given without a reference.", "Name the dye's file.", asks=("reference",)
         )
+    if {stack.path for stack in companions.references} - {stack.path for stack in saved.companions.references}:
+        saved = without_saved_drift(saved, arguments)
     recalibrated = other_detector or any(_asks_anew(arguments, role) for role in _ROLES)
     return replace(
         saved,
@@ -66,6 +69,20 @@ def project_from(arguments: Namespace, *, with_stacks: bool) -> Project:
         companions=companions,
         calibration=None if recalibrated or set(changes) & set(CALIBRATES_FROM) else saved.calibration,
     )
+
+
+def without_saved_drift(saved: Project, arguments: Namespace) -> Project:
+    """For another IRF or dye than the saved one, whose start was most likely set to cure one day's drift.
+
+    An analysis of release 0.1 keeps it, as it did then.
+    """
+    start, companions = saved.settings.reference_first_gate, saved.companions
+    if start is None or arguments.reference_first_gate is not None or not companions.references or companions.pinned:
+        return saved
+    cause = f"The saved start of {companions.references[0].name}, {start:g} ns, is not used for another reference."
+    dropped = Finding(cause, Cure("If it holds for that one too, give it again.", asks=("reference_first_gate",)))
+    settings = replace(saved.settings, reference_first_gate=None)
+    return replace(saved, settings=settings, findings=(*saved.findings, dropped))
 
 
 def _mask_path(typed: str, stacks: tuple[Stack, ...]) -> Path:

@@ -14,7 +14,7 @@ from ..projects import experiment_sample
 from ..projects.project import Project
 from ..recording.choices import OwnChoice
 from .analyze import kept_by_auto
-from .arguments import project_from, typed_settings
+from .arguments import project_from, typed_settings, without_saved_drift
 from .wording import worded
 
 _BAR = 20  # characters
@@ -109,7 +109,7 @@ def _project(arguments: Namespace, beside: Beside) -> Project:
         vars(flags).update(dict.fromkeys((role, f"{role}_dataset", f"{role}_channel")))
     if beside.reference:
         flags.reference_lifetime = None
-    project = project_from(flags, with_stacks=False)
+    project = without_saved_drift(project_from(flags, with_stacks=False), flags)
     lifetime = typed.get("reference_lifetime", project.settings.reference_lifetime)
     settings = replace(project.settings, reference_lifetime=lifetime)
     companions = replace(project.companions, irf=None, reference=None)
