@@ -51,7 +51,10 @@ def rows():
     yield row("ATTO 550 on DNA, with IRF", "intensity mean of two components", atto.map("mean_lifetime"), 3.61)
 
     gates = read_stack(DATA / "spad512-bsubtilis/gates")
-    for title, flat_light in (("SPAD512, bacteria, no reference", "auto"), ("the same, flat light per pixel", "per-pixel")):
+    for title, flat_light in (
+        ("SPAD512, bacteria, no reference", "auto"),
+        ("the same, flat light per pixel", "per-pixel"),
+    ):
         spad = analyze(gates, auto=True, flat_light=flat_light)
         bright = spad.intensity > np.nanpercentile(spad.intensity, 97)
         yield row(title, "median of the brightest 3 %", np.nanmedian(spad.lifetime[bright]), 1.4)

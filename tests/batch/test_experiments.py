@@ -75,6 +75,15 @@ def test_a_cluster_gives_the_same_experiment_with_cures_masks_smoothing_and_comp
     assert_allclose(cells, np.outer([1, 0.95, 0.6, 0.55], [0.5, 0.8]).ravel(), atol=0.05)
 
 
+def test_flat_light_that_is_allowed_for_is_a_note_and_no_remark(cli):
+    for name in ("control", "drug"):
+        put(f"in/{name}/fov1.tif", stack(2.0) * 1.0 + stack(2.0).mean() / 10)
+    for _ in ("done", "kept"):
+        cli(f"batch in -o out {TIMING}")
+        remarks, _, notes = Path("out/report.html").read_text(encoding="utf-8").partition("<h2>Notes</h2>")
+        assert "counts are flat light" in notes and "counts are flat light" not in remarks
+
+
 def test_masks_references_and_dark_frames_serve_their_stacks_and_are_no_specimens(cli):
     for condition, offset, dark in (("=a", 15, 0), ("control", 15.8, 20)):
         geometry = replace(SPAD, offset=offset)

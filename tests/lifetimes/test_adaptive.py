@@ -103,6 +103,14 @@ def test_the_standard_phasor_keeps_the_same_edges():
     assert abs(phasors[puncta].mean() - ideal(1, 80)) < 0.02
 
 
+def test_the_bias_of_the_median_pixel_is_told_too():
+    photons = np.where(np.arange(200) < 140, 4, 40) * np.ones((200, 1))
+    result = analyze(counts(BINS, np.full((200, 200), 2.5), photons, seed=0), BINS)
+    told = dim_findings(result)[0].cause.partition("at most 5 photons; with so many, the median is about ")[2]
+    true = 1 - np.nanmedian(analyze(counts(BINS, np.full((200, 200), 2.5), 5, seed=1), BINS).lifetime) / 2.5
+    assert told.endswith("too short.") and float(told.split()[0]) == pytest.approx(100 * true, abs=3)
+
+
 def test_dim_images_are_told_their_bias():
     result = analyze(counts(BINS, np.full((200, 200), 2.5), 15, seed=0), BINS)
     (finding,) = dim_findings(result)

@@ -9,6 +9,8 @@ from .result import Result
 
 # An image is dim if its typical pixel's lifetime scatters by more than this, and has fewer photons than this.
 _NOISY, _FEW_PHOTONS = 0.1, 500
+# The median pixel is worth a word of its own if it has less than this share of the typical pixel's photons.
+_MUCH_DIMMER = 0.75
 # Smoothing needs neighbours.
 _SMALLEST_SIDE = 8
 # Simulated counts for the bias: enough to know it to about half a percent, in under 0.1 s.
@@ -51,6 +53,13 @@ def dim_findings(result: Result) -> list[Finding]:
         f"{100 * scatter:.0f} %. The mean of such pixels' lifetimes is {_wording(bias.mean)} and their median "
         f"{_wording(bias.median)}; the lifetime of a region's summed decay has no such bias."
     )
+    middle = float(np.median(decaying[usable]))
+    if middle < _MUCH_DIMMER * counts:  # the table's median is that of all pixels, however dim
+        flat = float(np.median(np.broadcast_to(maps.flat, usable.shape)[usable]))
+        cause += (
+            f" Half of the pixels have at most {middle / result.settings.gain:.2g} photons; with so many, the median "
+            f"is {_wording(pixel_bias(result, lifetime, middle, flat).median)}."
+        )
     cure = Cure("Smooth adaptively, which keeps edges.", {"smoothing": "adaptive"})
     return [Finding(cause, cure, topic="dim")]
 

@@ -12,12 +12,14 @@ import numpy as np
 from ..documents.versioned import Document, document, write_document
 from ..exports.earlier import SETTINGS, read_record
 from ..exports.portrait import Portrait
+from ..exports.wording import is_harmless
 from ..findings import Finding
 from ..formats.read import absolute
 from ..lifetimes.mixtures.two_lifetimes import ComponentFit
 from ..segmentation.regions import Row
 
 RECEIPT = "done.json"
+NOTE = "note"  # the topic, in a receipt, of a finding that casts no doubt on any number
 _KIND = "batch receipt"
 
 
@@ -82,7 +84,7 @@ class Receipt:
 
 def in_words(finding: Finding) -> Finding:
     """All of it as the cause. One with an effect on the lifetimes loses its topic, so that no other stands for it."""
-    return Finding(str(finding), topic="" if finding.effect else finding.topic)
+    return Finding(str(finding), topic="" if finding.effect else NOTE if is_harmless(finding) else finding.topic)
 
 
 def read_receipts(output: Path) -> Iterator[Receipt]:

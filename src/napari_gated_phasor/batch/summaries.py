@@ -16,6 +16,7 @@ from ..segmentation.regions import COLUMNS, Row, columns_of
 from .conditions import Assignment, Place
 from .finding import Source, listed
 from .jobs import Outcome
+from .receipts import NOTE
 
 SUMMARY, CONDITIONS, REPORT = "summary.csv", "conditions.csv", "report.html"
 _RECORD, _KIND = "batch-record.json", "batch record"
@@ -66,7 +67,9 @@ def write_summaries(
         if CONDITIONS in names:
             write_conditions(stage / CONDITIONS, experiment.comparisons)
         if REPORT in names:
-            write_comparison(stage, experiment, [*findings, *_of_the_stacks(outcomes)], "conditions-phasor")
+            told = [*findings, *_of_the_stacks(outcomes)]
+            remarks, notes = ([one for one in told if (one.topic == NOTE) is kind] for kind in (False, True))
+            write_comparison(stage, experiment, remarks, notes, "conditions-phasor")
         write_document(stage / _RECORD, document(_KIND, files=listing(stage)), overwrite=False)
 
 
@@ -78,13 +81,13 @@ def _of_the_stacks(outcomes: Sequence[Outcome]) -> list[Finding]:
         for finding in outcome.receipt.findings if outcome.receipt else ():
             kind = finding.topic, re.sub(r"\d[\d.,]*", "", finding.cause) if finding.topic else finding.cause
             kinds.setdefault(kind, {})[outcome.name] = finding.cause
-    return [*failed, *(_for_all(texts, len(outcomes)) for texts in kinds.values())]
+    return [*failed, *(Finding(_for_all(texts, len(outcomes)), topic=topic) for (topic, _), texts in kinds.items())]
 
 
-def _for_all(texts: dict[str, str], stacks: int) -> Finding:
+def _for_all(texts: dict[str, str], stacks: int) -> str:
     names = list(texts)
     own = f" (These numbers are of {names[0]}; {SUMMARY} has each stack's.)" if len(set(texts.values())) > 1 else ""
-    return Finding(f"{'All stacks' if len(names) == stacks > 1 else listed(names)}: {texts[names[0]]}{own}")
+    return f"{'All stacks' if len(names) == stacks > 1 else listed(names)}: {texts[names[0]]}{own}"
 
 
 def _earlier(output: Path) -> list[Path]:

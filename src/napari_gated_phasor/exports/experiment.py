@@ -93,8 +93,10 @@ def _statistics(column: str, group: Group) -> Row:
     return {f"{name}{kind}{unit}": value for kind, value in values.items()}
 
 
-def write_comparison(folder: Path, experiment: Experiment, findings: Sequence[Finding], clouds_name: str) -> None:
-    """report.html with its figures, of which the clouds are called `clouds_name`."""
+def write_comparison(
+    folder: Path, experiment: Experiment, findings: Sequence[Finding], notes: Sequence[Finding], clouds_name: str
+) -> None:
+    """report.html with its figures, of which the clouds are called `clouds_name`. `notes` cast no doubt on them."""
     plots, gallery = _draw(folder, experiment, clouds_name)
     comparisons = experiment.comparisons
     pointer, remarks = page.remarks([str(finding) for finding in findings if finding.topic != OTHER_PROGRAMS])
@@ -106,6 +108,7 @@ def write_comparison(folder: Path, experiment: Experiment, findings: Sequence[Fi
         *_tables(comparisons),
         *gallery,
         remarks,
+        page.notes([note.cause for note in notes]),
         page.heading("Methods"),
         *_methods(experiment),
     ]

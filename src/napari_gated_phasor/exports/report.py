@@ -9,7 +9,7 @@ from ..analysis import scene
 from ..analysis.result import Result
 from ..findings import Finding
 from ..model.locus import CASES
-from ..segmentation.regions import Row, cell_text, columns_of
+from ..segmentation.regions import Row, cell_text, columns_of, heading
 from . import page
 from .maps import OTHER_PROGRAMS
 from .methods import methods_paragraph
@@ -20,7 +20,7 @@ _LIFETIME_IMAGE = "Lifetime image"
 # The table's columns in their order. Fractions and further maps come between these two groups.
 _FIRST = {
     "plane": "Slice", "name": "Region", "pixels": "Pixels", "lifetime_ns": "Lifetime (ns)",
-    "mean_lifetime_ns": "Mean by intensity (ns)", "amplitude_lifetime_ns": "Mean by amplitude (ns)",
+    **{name: heading(name) for name in ("mean_lifetime_ns", "amplitude_lifetime_ns")},
 }  # fmt: skip
 _LAST = ("median_ns", "iqr_ns", "photons", "g", "s", "area_um2")
 _NOT_SHOWN = ("sample", "color", "kind", "label", "area_px", "x_px", "y_px", "x_um", "y_um")

@@ -19,6 +19,7 @@ COLUMNS = {
 _HEADINGS = COLUMNS | {
     "lifetime_total_sd_ns": "± in all (ns)", "area_px": "Area (px)", "x_px": "x (px)", "y_px": "y (px)",
     "area_um2": "Area (µm²)", "x_um": "x (µm)", "y_um": "y (µm)", "fret_efficiency": "FRET efficiency",
+    "mean_lifetime_ns": "Mean by intensity (ns)", "amplitude_lifetime_ns": "Mean by amplitude (ns)",
 }  # fmt: skip
 
 
@@ -71,7 +72,7 @@ def columns_of(rows: Iterable[Mapping[str, Any]]) -> dict[str, str]:
 def heading(column: str) -> str:
     """
     >>> [heading(name) for name in ("mean_lifetime_ns", "mean_lifetime_sd_ns", "fraction_2", "fraction_2_sd")]
-    ['Mean lifetime (ns)', '± (ns)', 'Fraction 2', '±']
+    ['Mean by intensity (ns)', '± (ns)', 'Fraction 2', '±']
     """
     if column in _HEADINGS:
         return _HEADINGS[column]
