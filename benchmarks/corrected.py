@@ -39,7 +39,6 @@ def corrections():
         partial(analyze, stack, geometry),
         partial(analyze, stack, nominal),
         partial(analyze, stack, nominal, auto=True),
-        rounds=3,
     )
     yield "the same, flat light found", ms(given), "", ""
     yield "self-calibration, on top of that", ms(fitted - given), "", ""
@@ -50,7 +49,9 @@ def corrections():
 
 def processes():
     with tempfile.TemporaryDirectory() as folder:
-        run = partial(subprocess.run, check=True, capture_output=True)
+        # pip compiles what it installs to bytecode. A checkout has to be allowed to do that itself.
+        installed = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+        run = partial(subprocess.run, check=True, capture_output=True, env=installed)
         command = [
             sys.executable,
             "-m",
@@ -64,14 +65,14 @@ def processes():
 
         def first_run():
             with tempfile.TemporaryDirectory() as cache:
-                run([*command, "--no-figures"], env=os.environ | {"NUMBA_CACHE_DIR": cache})
+                run([*command, "--no-figures"], env=installed | {"NUMBA_CACHE_DIR": cache})
 
         peer = partial(run, [sys.executable, "-c", PEER_SCRIPT, SAMPLES / "spad.tif", folder])
-        plain, figures, theirs = race(partial(run, [*command, "--no-figures"]), partial(run, command), peer, rounds=3)
-        (first,) = race(first_run, rounds=1)
+        plain, figures, theirs = race(partial(run, [*command, "--no-figures"]), partial(run, command), peer)
+        first, again = race(first_run, peer, rounds=3)
     script = f"a minimal PhasorPy script {ms(theirs)}"
     yield "`analyze --no-figures` on that file, as a process", ms(plain), script, f"{plain / theirs:.1f}"
-    yield "the first such run after installing", ms(first), script, f"{first / theirs:.0f}"
+    yield "the first such run after installing", ms(first), f"the same {ms(again)}", f"{first / again:.0f}"
     yield "figures and report, on top", ms(figures - plain), "", ""
 
 
