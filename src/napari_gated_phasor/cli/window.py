@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Collection
 from importlib.util import find_spec
 
 from ..projects.project import Project
@@ -18,13 +19,16 @@ def obstacle() -> str | None:
     return None
 
 
-def show(project: Project) -> None:
-    """Open napari on this analysis, until the user closes it."""
+def show(project: Project, auto_keeps: Collection[str] | None = None) -> None:
+    """Open napari on this analysis, until the user closes it. The set-up runs if `auto_keeps` is given."""
     import napari
     from qtpy.QtWidgets import QApplication
 
     viewer = napari.Viewer()
     screen, (_, _, width, height) = QApplication.primaryScreen().availableGeometry(), viewer.window.geometry()
     viewer.window.resize(max(width, min(1366, screen.width())), max(height, min(800, screen.height() - 40)))
-    open_dock(viewer).sources.open_project(project)
+    widget = open_dock(viewer)
+    widget.sources.open_project(project)
+    if auto_keeps is not None:
+        widget.state.attempt(lambda: widget.state.set_up(auto_keeps))
     napari.run()

@@ -1,6 +1,6 @@
 """From a draft to its results. These functions run off the GUI thread."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -66,10 +66,10 @@ def _beside(first: Result, stack: Stack, own: Draft | None, cache: Cache) -> Res
         raise InputError(error.cause, Cure(advice, {"plot": "standard"})) from error
 
 
-def set_up(draft: Draft, cache: Cache) -> Draft:
+def set_up(draft: Draft, cache: Cache, kept: Collection[str] = ()) -> Draft:
     """The draft with the cures that its first stack clearly calls for, as plain settings."""
     report("Setting up")
-    typed = differences(draft.settings, Settings())
+    typed = {*differences(draft.settings, Settings()), *kept}
     result = run_auto(draft.companions.of(draft.stacks[0]), draft.settings, typed, cache)
     changes = {name: value for finding in result.applied for name, value in finding.cure.changes.items()}
     cured = reread(draft, changes, result.stack)

@@ -1,6 +1,6 @@
 """The one state that all views render: a draft, and the results of the last draft that worked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -205,8 +205,8 @@ class State:
         self.draft_changed.emit()
         self.messages.tell()
 
-    def set_up(self) -> None:
-        """The one click: apply every cure that the data clearly call for. What the user has typed stays."""
+    def set_up(self, kept: Collection[str] = ()) -> None:
+        """The one click: apply every cure that the data clearly call for. What is typed, or named in `kept`, stays."""
         if not self.draft.stacks:
             raise InputError("There is no stack yet.", "Drop one on napari, or choose it under Data.")
         draft = self.draft.without_set_up()
@@ -222,7 +222,7 @@ class State:
             self.messages.tell(cured.set_up.summary if cured.set_up else "")
 
         self.messages.tell()
-        self.jobs.submit("analysis", lambda _: set_up(draft, cache), done, self._refuse)
+        self.jobs.submit("analysis", lambda _: set_up(draft, cache, kept), done, self._refuse)
 
     def _refuse(self, error: Exception) -> None:
         self._show_axes(Axes.of(self.results[0]) if self.results else None)
