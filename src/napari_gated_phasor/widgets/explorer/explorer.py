@@ -133,7 +133,7 @@ class ExplorerWidget(PollingWidget):
             "period": (1, 100, period),
             "step": (0.001, min(5 * geometry.step, 0.9 * period), geometry.step),
             "width": (0.001, min(10 * geometry.width, 2 * period), geometry.width),
-            "offset": (-period / 4, period, geometry.offset),
+            "offset": (-period / 4, period, geometry.offset or 0.0),
             "precision": (0.5, 20, 5),
         }
         for name, (low, high, value) in ranges.items():
