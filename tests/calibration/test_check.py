@@ -145,3 +145,35 @@ def test_drift_is_told_beside_empty_gates():
     findings = {finding.topic: finding for finding in diagnose(analyze(stack, unknown("tcspc"), **irf("tcspc")))}
     assert findings["gates"].cure.changes == {"keep_gates": (10, 200, None)}
     assert findings["offset"].cure.changes == {"reference_first_gate": pytest.approx(0.3, abs=0.01)}
+
+
+def skewed(lifetimes, photons, skew, drift=0.0, seed=0):
+    """Each row of the detector has the pulse a little later, from -skew to +skew ns."""
+    delays = drift + np.linspace(-skew, skew, 32)
+    rows = (recording("wide", lifetimes, photons, drift=by, seed=100 * seed + n)[:, 0] for n, by in enumerate(delays))
+    return np.stack(list(rows), axis=1)
+
+
+@pytest.mark.parametrize("dye_photons", [2000, 50_000])
+def test_pixels_of_different_timing_are_no_drift(dye_photons):
+    given = {"reference": skewed(3.0, dye_photons, 0.4, seed=1), "reference_lifetime": 3.0, "auto": True}
+    stack, bands = skewed([1, 2.5, 4], 8000, 0.4), [1, 2.5, 4]
+    alike = analyze(stack, unknown("wide"), **given)
+    assert (alike.check().ok, alike.check().finding.cure.changes) == (False, {"per_pixel": True})
+    cured = analyze(stack, unknown("wide"), per_pixel=True, **given)
+    assert cured.check().ok
+    for result in (alike, cured):
+        assert medians(result.lifetime, 3) == pytest.approx(bands, rel=0.03)
+
+
+@pytest.mark.parametrize("per_pixel", [False, True])
+def test_a_drift_beyond_the_pixels_differences_is_cured(per_pixel):
+    given = {"reference": skewed(3.0, 20_000, 0.1, seed=1), "reference_lifetime": 3.0, "per_pixel": per_pixel}
+    result = analyze(skewed([1, 2.5, 4], 8000, 0.1, drift=0.4), unknown("wide"), auto=True, **given)
+    assert result.settings.reference_first_gate == pytest.approx(0.4, abs=0.03)
+
+
+def test_a_wrong_dye_lifetime_is_not_called_drift():
+    stack = recording("wide", [1, 2.5, 4], 8000, drift=0.005)
+    check = analyze(stack, unknown("wide"), **dye("wide", 4.0) | {"reference_lifetime": 2.5}).check()
+    assert (check.cause, check.finding.cure.changes) == ("lifetime", {"reference_lifetime": pytest.approx(4, rel=0.01)})

@@ -92,5 +92,5 @@ def describe_timing(calibration: Calibration, origins: dict[str, str]) -> dict[s
         value, error = getattr(geometry, name), calibration.errors.get(name, np.nan)
         if name in origins and value is not None and (name != "offset" or calibration.method != "measured"):
             spread = f" ± {error:.2g}" if error >= 0 else ""
-            lines[words] = f"{value:.5g}{spread} ns ({origins[name]})"
+            lines[words] = f"{round(value, 5) + 0.0:.5g}{spread} ns ({origins[name]})"
     return lines

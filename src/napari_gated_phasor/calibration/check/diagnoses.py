@@ -96,9 +96,18 @@ def of_drift(suspect: Suspect, earlier: Diagnosis, settings: Settings, first_gat
         changes["offset"] = _rounded(now + shift)
     name = "dye" if calibration.dye else "IRF"
     cause = f"drift. The pulse comes {_later(shift)} in the stack than in the {name}{_doubt(suspect)}"
+    cause = f"{earlier.cause} There is also {cause}" if earlier.topic else cause
     advice = f"Move the {name} to start at {first_gate + shift:.4g} ns, or record it again."
     clear = suspect.certain and (earlier.clear or not earlier.changes)
     return Diagnosis(moved, "offset", cause, advice, changes, clear)
+
+
+def of_skew(drift: Diagnosis, skew: float, *, same_size: bool) -> Diagnosis:
+    """What looks like this drift is the timing of some of the pixels. `same_size` are reference and stack."""
+    cause = f"the gates' timing differs from pixel to pixel, by ±{skew:.2g} ns in the reference."
+    if not same_size:
+        return Diagnosis(drift.calibration, "offset", cause, "Record a dye like the stack, and calibrate per pixel.")
+    return Diagnosis(drift.calibration, "offset", cause, "Calibrate each pixel for itself.", {"per_pixel": True})
 
 
 def _later(shift: float) -> str:

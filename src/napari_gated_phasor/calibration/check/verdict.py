@@ -10,13 +10,15 @@ from ...findings import Cure, Effect, Finding
 from ...model.locus import Locus
 from ...model.noise import Noise
 from ...recording.gate_faults import recorded_range
+from ..calibration import pulse_shift
 from ..decay_fit import Fit, Problem
 from ..decays import Decay
 from .bad_gates import BadGates, bad_gates, gates_effect, gates_finding, plainly_bad
-from .diagnoses import Diagnosis, of_drift, of_instrument
+from .diagnoses import Diagnosis, of_drift, of_instrument, of_skew
 from .effects import ALARM, Reader, largest_effect, size
 from .flat_findings import is_flat_range
 from .reference_view import reference_view
+from .skew import timing_skew
 from .suspects import Hearing, Suspect, specimen_problem
 
 _SPECIMEN = "the stack's bright pixels"
@@ -32,6 +34,8 @@ _SHOWS_DECAY = 5.0
 _NOISE_MARGIN = 1.3
 # One instrument serves both dye and specimen if it costs less than this chi², in units of the noise.
 _PLAY = 25.0
+# Some pixels' timing lies so many standard deviations out. A drift is plain if that is under this share of it.
+_SKEWS, _SKEW_SHARE = 2.0, 0.6
 # The kept gates of an IRF bear witness if they hold this share of its peak.
 _HOLDS_PULSE = 0.05
 
@@ -148,7 +152,7 @@ class _Trial:
             cause = f"The model misses {self.subject(hearing)} {how}. Likely cause: {diagnosis.cause}"
             return Finding(cause, diagnosis.cure, effect, diagnosis.topic), False, hearing
         for witness, fit in fits:
-            if unexplained := self._unexplained(witness, fit):
+            if not (witness is self.specimen and self._own_gates) and (unexplained := self._unexplained(witness, fit)):
                 return unexplained, False, witness
         return self._all_well(diagnosis, effect), True, self.reference or self.specimen
 
@@ -180,7 +184,8 @@ class _Trial:
         if suspect is None:
             return diagnosis, shown, fits
         if suspect.topic == "offset" and calibration.reference is not None:
-            return self._drift(suspect, diagnosis), self.specimen, fits
+            shifted = self._shifted(suspect, diagnosis)
+            return shifted, shown if shifted is diagnosis else self.specimen, fits
         own = of_instrument(suspect, replace(calibration, dye=None), self.settings)
         return replace(own, calibration=replace(own.calibration, dye=calibration.dye)), self.specimen, fits
 
@@ -198,6 +203,30 @@ class _Trial:
         if self.calibration.reference is not None:
             return ["offset"] if earlier.topic else ["offset", "period"]
         return ["width", "period"] if self.specimen.refitted else ["offset", "width", "period", "edges"]
+
+    def _shifted(self, suspect: Suspect, earlier: Diagnosis) -> Diagnosis:
+        """Why the specimen has its pulse elsewhere than the reference; `earlier` if that needs no cure."""
+        drift, reader = self._drift(suspect, earlier), self.reader
+        if earlier.topic and size(reader.under(earlier.calibration).against(reader.under(drift.calibration))) < ALARM:
+            return earlier
+        # Pixels are grouped by their decays' shapes, and so by their own timing too. The fit follows the latest.
+        shift, doubt = abs(pulse_shift(suspect.fit.geometry, earlier.calibration.geometry.offset)), _SKEWS * self._skew
+        if shift > doubt:
+            return replace(drift, clear=drift.clear and doubt < _SKEW_SHARE * shift)
+        if earlier.topic or self.calibration.pixels is not None:
+            return earlier
+        inputs = reader.evidence.inputs
+        same_size = all(stack.plane_shape == inputs.stack.plane_shape for stack in inputs.references[-1:])
+        return of_skew(drift, self._skew, same_size=same_size)
+
+    @cached_property
+    def _skew(self) -> float:
+        return timing_skew(self.reader)
+
+    @property
+    def _own_gates(self) -> bool:
+        """Whether each pixel is calibrated for itself, and has to be: no one model fits the specimen then."""
+        return self.calibration.pixels is not None and self._skew > 0
 
     def _drift(self, suspect: Suspect, earlier: Diagnosis) -> Diagnosis:
         evidence = self.reader.evidence
@@ -239,6 +268,9 @@ class _Trial:
             cause = f"No fault shows in {subjects}, but there are too few photons to see any but a gross one."
         elif misfit > _POOR:
             cause = f"The model misses {subjects} by up to {misfit:.0%}, in a way that hardly moves the lifetimes."
+        if self._own_gates and not diagnosis.topic:
+            cause = f"The model agrees with the dye. The pixels' gates differ, so of {_SPECIMEN} it can only be said "
+            cause += f"that they show no drift above {_SKEWS * self._skew:.2g} ns."
         if self.calibration.reference is None:
             cause += " Without an IRF or a dye this is a weak check."
         worthwhile = size(effect) >= ALARM / 2
