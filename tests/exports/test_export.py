@@ -97,6 +97,13 @@ def test_a_lazy_time_lapse_stays_lazy_and_exports_whole(tmp_path, monkeypatch):
     assert [row["plane"] for row in rows] == ["0 0", "0 1", "1 0", "1 1", "2 0", "2 1"]
 
 
+def test_an_export_of_two_instruments_says_that_mixtures_read_differently(tmp_path):
+    spad, iccd = (analyze(counts(geometry, TRUTH), geometry, plot="standard") for geometry in (SPAD, ICCD))
+    for name, results, told in (("unlike", [spad, iccd], True), ("alike", [spad, spad], False)):
+        findings = export(results, tmp_path / name, figures=False).findings
+        assert any("different gates" in finding.cause for finding in findings) is told
+
+
 def test_nothing_is_overwritten_unasked_or_left_half_written(tmp_path, monkeypatch):
     result, out = analyze(counts(SPAD, TRUTH), SPAD, maps=["misfit"]), tmp_path / "out"
     export([result], out, figures=False)

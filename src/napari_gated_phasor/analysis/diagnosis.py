@@ -1,7 +1,10 @@
 """Everything that there is to say about a result."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ..calibration.calibration import timing_differences
 from ..calibration.check.effects import ALARM, size
 from ..calibration.check.flat_findings import is_flat_range, uneven_flat_light
 from ..errors import InputError
@@ -30,6 +33,14 @@ def diagnose(result: Result) -> list[Finding]:
     )
     own = [finding for finding in result.findings if not (wrong and is_flat_range(finding))]
     return ranked([*advise(result.evidence), *checked, *uneven, *_threshold(result), *dim, *own])
+
+
+def unlike_gates(results: Sequence[Result]) -> list[Finding]:
+    """For samples that are compared with each other."""
+    if not any(timing_differences(results[0].calibration.nominal, result.calibration.nominal) for result in results):
+        return []
+    cause = "These samples were recorded with different gates, so a mixture's lifetime reads differently in each."
+    return [Finding(cause, Cure("Compare their clouds on the standard plot, or find the components."))]
 
 
 def _checked(result: Result) -> list[Finding]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..analysis import scene
 from ..analysis.comparison import Field
-from ..analysis.diagnosis import diagnose
+from ..analysis.diagnosis import diagnose, unlike_gates
 from ..analysis.result import Result
 from ..documents.atomic import require_absent, staged, staged_file
 from ..documents.versioned import Document, settings_to, write_document
@@ -73,7 +73,7 @@ def export(
             findings += own
         rows = [row for member in members for row in member.field.rows]
         if names:
-            findings = ranked([*_unmasked(results), *findings])
+            findings = ranked([*_unmasked(results), *unlike_gates(results), *findings])
             if figures:
                 remarks, notes = ([one for one in findings if is_harmless(one) is kind] for kind in (False, True))
                 write_comparison(stage, Experiment(members, limits), remarks, notes, "phasor")

@@ -3,18 +3,13 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
+from ...analysis.diagnosis import unlike_gates
 from ...analysis.result import Result
-from ...calibration.calibration import timing_differences
 from ...exports.wording import is_harmless
 from ...findings import Cure, Finding, ranked
 from .overview import sample_names
 from .running import SHARED
 from .wording import region_reused
-
-_OTHER_GATES = Finding(
-    "These samples were recorded with different gates, so a mixture's lifetime reads differently in each.",
-    Cure("Compare their clouds on the standard plot, or find the components."),
-)
 
 
 def merged(results: Sequence[Result], findings: Sequence[Sequence[Finding]]) -> list[Finding]:
@@ -32,9 +27,7 @@ def merged(results: Sequence[Result], findings: Sequence[Sequence[Finding]]) -> 
     alike = [name for name, result in zip(names, results, strict=True) if result.calibration is first.calibration]
     if first.settings.background_region and len(alike) > 1:
         told.append(region_reused(alike[0], ", ".join(alike[1:])))
-    if any(timing_differences(first.calibration.nominal, result.calibration.nominal) for result in results):
-        told.append(_OTHER_GATES)
-    return ranked(told)
+    return ranked([*told, *unlike_gates(results)])
 
 
 def _out_of_reach(finding: Finding, name: str) -> Finding:
