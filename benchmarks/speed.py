@@ -60,11 +60,7 @@ def pipelines():
         def lifetimes(stack=stack, dye=dye, geometry=geometry):
             return analyze(stack, geometry, reference=dye, reference_lifetime=2.5, smoothing="median").lifetime
 
-        ours, theirs = race(
-            lifetimes,
-            phasorpy,
-            rounds=5,
-        )
+        ours, theirs = race(lifetimes, phasorpy, rounds=11)
         yield (
             f"calibrated, median-filtered map with 5 % flat light, {gates}×{size}×{size}",
             ms(ours),

@@ -8,7 +8,15 @@ from numpy.testing import assert_allclose
 from phasorpy.phasor import phasor_from_signal
 
 from napari_gated_phasor import Geometry, InputError, phasor
-from napari_gated_phasor.pixels import blocks
+from napari_gated_phasor.pixels import blocks, phasors
+
+
+@pytest.fixture(autouse=True, scope="module", params=["kernels", "NumPy where small"])
+def engine(request):
+    with pytest.MonkeyPatch.context() as patch:
+        if request.param == "kernels":
+            patch.setattr(phasors, "_WORTH_COMPILING", 0)
+        yield
 
 
 def test_against_phasorpy():

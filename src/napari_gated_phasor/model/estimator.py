@@ -44,10 +44,13 @@ class Curve:
         squares = (points[:, :, None] * points[:, None]).reshape(len(points), -1) @ precision.reshape(len(nodes), -1).T
         distances = squares - 2 * points @ pulled.T + np.sum(nodes * pulled, axis=1)
         way = points @ self.weights.T - np.einsum("ki,ki->k", self.weights, self.points)
-        crossing = (way[:, :-1] > 0) & (way[:, 1:] <= 0)
-        away = np.abs(np.arange(crossing.shape[1]) - _SEARCH_STRIDE * distances.argmin(axis=1)[:, None])
-        node, row = np.where(crossing, away, np.inf).argmin(axis=1), np.arange(len(points))
-        found = crossing[row, node] & np.isfinite(phasors).all(axis=1)
+        rows, crossings = np.divmod(np.flatnonzero((way[:, :-1] > 0) & (way[:, 1:] <= 0)), way.shape[1] - 1)
+        # Of several crossings, the one nearest to the nearest node counts.
+        order = np.lexsort((np.abs(crossings - _SEARCH_STRIDE * distances.argmin(axis=1)[rows]), rows))
+        nearest = order[np.diff(rows, prepend=-1) > 0]
+        node, row = np.full(len(points), -1), np.arange(len(points))
+        node[rows[nearest]] = crossings[nearest]
+        found = (node >= 0) & np.isfinite(phasors).all(axis=1)
         ahead, behind = way[row, node], way[row, node + 1]
         place = node + ahead / np.where(found, ahead - behind, 1)
         return np.where(found, np.interp(place, np.arange(self.values.size), self.values), np.nan)

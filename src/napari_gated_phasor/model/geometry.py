@@ -142,7 +142,7 @@ class Geometry:
 def _finite(name: str, value: Any) -> float:
     if value is None:
         raise InputError(f"The {name} is missing.", "Give it in ns.")
-    if not isinstance(value, Real) or not math.isfinite(value):
+    if not isinstance(value, float | Real) or not math.isfinite(value):
         raise InputError(f"The {name} must be a finite number, not {value!r}.")
     return float(value)
 

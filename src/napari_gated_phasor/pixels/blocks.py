@@ -85,7 +85,8 @@ def summed_parts(
     """
 
     def add(block: np.ndarray, rows: slice) -> tuple[np.ndarray, int]:
-        decays = corrections.counts(block, gates, rows)[:, mask[rows]]
+        decays = corrections.counts(block, gates, rows).reshape(gates.size, -1)
+        decays = decays if mask[rows].all() else decays[:, mask[rows].ravel()]
         if not (finite := np.isfinite(decays)).all():
             decays = np.where(finite, decays, 0)[:, (finite if kept is None else finite[kept]).all(axis=0)]
         return interleaved(decays.T), decays.shape[1]

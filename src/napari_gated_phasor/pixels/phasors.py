@@ -1,5 +1,6 @@
 """Per-pixel phasors (Eq. 88), in one pass over the stack in its own data type."""
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ from .work import in_parallel
 _TILE = 4096
 _GROUP = 8
 _VALUES_PER_TASK = 8_000_000
+# A plane of up to so many values takes NumPy a few milliseconds. A kernel takes a second to compile, for each type.
+_WORTH_COMPILING = 2_000_000
 # Sums may be reordered and fused, but NaN and infinity keep their meaning.
 _FAST = {"reassoc", "contract"}
 
@@ -62,9 +65,12 @@ def plane_phasors(plane: Any, sampling: Sampling, corrections: Corrections, binn
         rows = slice(top + rows.start, top + rows.stop)
         counts = _binned(corrections.counts(block, gates, rows), binning).reshape(gates.size, -1)
         first = rows.start // binning * shape[1]
-        project(_gates_first, counts, np.arange(gates.size), Linear(), first, 0, counts.shape[1])
+        project(
+            _by_product if small else _gates_first, counts, np.arange(gates.size), Linear(), first, 0, counts.shape[1]
+        )
 
-    stored, linear = corrections.stored(gates, plane.shape[0]), corrections.as_linear(gates, plane.shape[0])
+    small, stored = math.prod(plane.shape) <= _WORTH_COMPILING, corrections.stored(gates, plane.shape[0])
+    linear = None if small else corrections.as_linear(gates, plane.shape[0])
     task = max(1, _VALUES_PER_TASK // gates.size // _TILE) * _TILE
     for top, band in bands(plane, binning):
         direct = None if linear is None or binning > 1 else _direct(band, stored)
@@ -95,6 +101,17 @@ def _binned(counts: np.ndarray, size: int) -> np.ndarray:
     height, width = (length - length % size for length in counts.shape[1:])
     rows = sum((counts[:, start:height:size] for start in range(1, size)), counts[:, :height:size])
     return sum((rows[:, :, start:width:size] for start in range(1, size)), rows[:, :, :width:size])
+
+
+def _by_product(counts: np.ndarray, _: np.ndarray, matrix: np.ndarray, *others: Any) -> None:
+    """In place of `_gates_first`, for counts that are corrected already."""
+    total, phasor = others[-2:]
+    with np.errstate(all="ignore"):
+        plain, cosine, sine = matrix.astype(float) @ counts
+        total[:] = plain
+        total[np.isinf(total)] = np.nan
+        scale = np.where(total > 0, 1 / plain, np.nan)
+        phasor[::2], phasor[1::2] = cosine * scale, sine * scale
 
 
 @kernel(fastmath=_FAST)

@@ -103,7 +103,9 @@ class Readout:
 
         def over_pixels(compiled: Any, tables: tuple, *images: np.ndarray) -> None:
             def work(start: int, stop: int) -> None:
-                compiled(phasors(slice(start, stop)), turn, *tables, *(image[start:stop] for image in images))
+                # Room for a tile of components and of nodes: a kernel that makes arrays is slower to load.
+                room = np.empty((2 * turn.size, _TILE)), np.empty(_TILE, np.int32)
+                compiled(phasors(slice(start, stop)), turn, room, *tables, *(image[start:stop] for image in images))
 
             in_parallel(work, size, _PIXELS_PER_TASK, "Reading lifetimes")
 
@@ -166,6 +168,7 @@ def _stride(way: float) -> float:
 def _locate(  # noqa: C901 - one loop nest, so that the compiler sees all of it
     phasors: tuple,
     factors: np.ndarray,
+    room: tuple,
     grid: tuple,
     starts: np.ndarray,
     score: np.ndarray,
@@ -179,7 +182,7 @@ def _locate(  # noqa: C901 - one loop nest, so that the compiler sees all of it
     that the processor overlaps many pixels' table look-ups. The rest are then searched one by one.
     """
     n, nodes = 2 * len(phasors), values.size
-    z, at = np.empty((n, _TILE)), np.empty(_TILE, np.int32)
+    z, at = room
     for first in range(0, place.size, _TILE):
         size, places, found = min(_TILE, place.size - first), place[first:], value[first:]
         for h in range(len(phasors)):
@@ -219,6 +222,7 @@ def _locate(  # noqa: C901 - one loop nest, so that the compiler sees all of it
 def _spread(
     phasors: tuple,
     factors: np.ndarray,
+    room: tuple,
     levels: tuple,
     points: np.ndarray,
     variance: np.ndarray,
@@ -231,7 +235,7 @@ def _spread(
 ) -> None:
     """Interpolates the noise tables between nodes and between levels of brightness."""
     n, top_level = 2 * len(phasors), len(variance) - 1
-    z = np.empty(n)
+    z = room[0][0]
     for i in range(place.size):
         if np.isnan(place[i]):
             sd[i] = misfit[i] = np.nan
@@ -239,8 +243,9 @@ def _spread(
         low = min(int(place[i]), len(points) - 2)
         high, t = low + 1, place[i] - low
         for h in range(len(phasors)):
-            turned = phasors[h][i] * factors[h]
-            z[2 * h], z[2 * h + 1] = turned.real, turned.imag
+            phasor, factor = phasors[h][i], factors[h]
+            z[2 * h] = phasor.real * factor.real - phasor.imag * factor.imag
+            z[2 * h + 1] = phasor.real * factor.imag + phasor.imag * factor.real
         for j in range(n):
             z[j] -= points[low, j] + t * (points[high, j] - points[low, j])
         level, u = 0, 0.0
