@@ -9,6 +9,7 @@ from phasorpy.phasor import phasor_from_signal
 
 from napari_gated_phasor import Geometry, InputError, phasor
 from napari_gated_phasor.pixels import blocks, phasors
+from napari_gated_phasor.pixels.corrections import Corrections
 
 
 @pytest.fixture(autouse=True, scope="module", params=["kernels", "NumPy where small"])
@@ -58,6 +59,14 @@ def test_large_planes_are_cut_into_bands_and_tasks_without_seams(monkeypatch):
     monkeypatch.setattr(blocks, "BAND_BYTES", 5_000_000)
     for array in (stack, da.from_array(stack), LAYOUTS["gates last"](stack), np.asfortranarray(stack)):
         assert_allclose(phasor(array, geometry)[1], expected, atol=1e-6)
+
+
+@given(width=st.sampled_from([30, 32]), run=st.integers(1, 40), every=st.integers(1, 50), lazy=st.booleans())
+def test_gathered_pixels_are_those_at_their_places(width, run, every, lazy):
+    stack = np.random.default_rng(0).integers(0, 999, (5, 24, width), dtype=np.uint16)
+    y, x = np.divmod(np.flatnonzero(np.arange(24 * width) // run % every == 1), width)
+    counts, _ = blocks.gathered(da.from_array(stack) if lazy else stack, Corrections(), np.arange(1, 4), y, x)
+    assert_allclose(counts, stack[1:4, y, x])
 
 
 def test_uneven_gates_are_weighted_but_the_intensity_is_not():

@@ -14,6 +14,8 @@ T = TypeVar("T")
 BAND_BYTES = 300_000_000
 # Corrected values per block: a float copy of this size stays in the processor's cache.
 BLOCK_VALUES = 400_000
+# Neighbouring pixels that memory delivers together.
+_RUN = 16
 
 
 def bands(plane: Any, multiple: int = 1) -> Iterator[tuple[int, np.ndarray]]:
@@ -65,10 +67,12 @@ def _values_at(images: Any, y: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 
 def _columns(table: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """On all cores, since the time goes into waiting for memory."""
-    taken, rows = np.empty((len(table), places.size), table.dtype), max(1, BLOCK_VALUES // max(places.size, 1))
-    in_parallel(lambda a, b: np.take(table[a:b], places, 1, taken[a:b], "clip"), len(table), rows)
-    return taken
+    """Where the places come in runs, whole runs are fetched first: the time goes into waiting for memory."""
+    runs, which = np.unique(places // _RUN, return_inverse=True)
+    if table.shape[1] % _RUN == 0 and runs.size * _RUN <= 3 * places.size:
+        table = np.take(table.reshape(len(table), -1, _RUN), runs, axis=1).reshape(len(table), -1)
+        places = which * _RUN + places % _RUN
+    return np.take(table, places, axis=1)
 
 
 def interleaved(decays: np.ndarray) -> np.ndarray:
