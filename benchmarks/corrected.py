@@ -40,7 +40,7 @@ def corrections():
         partial(analyze, stack, nominal),
         partial(analyze, stack, nominal, auto=True),
     )
-    yield "the same, flat light found", ms(given), "", ""
+    yield "map with flat light found", ms(given), "", ""
     yield "self-calibration, on top of that", ms(fitted - given), "", ""
     yield "all of it with `auto=True`", ms(auto), "", ""
     sample = read_stack(SAMPLES / "spad.tif")
