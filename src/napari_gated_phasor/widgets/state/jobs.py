@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...pixels.work import Cancelled, reporting_to
+from .garbage import collector
 
 
 @dataclass(eq=False)
@@ -39,6 +40,8 @@ class Job:
             pass
         except Exception as error:
             self.mail.put((self, True, self.failed, (error,)))
+        finally:
+            collector.job_ends()
 
 
 class Jobs:
@@ -69,6 +72,7 @@ class Jobs:
         self.cancel(lane)
         job = self.current[lane] = Job(work, done, failed, self._mail)
         self._threads[lane] = threading.Thread(target=job.run, args=(self._threads.get(lane), self._free), daemon=True)
+        collector.job_starts()
         self._threads[lane].start()
 
     def cancel(self, *lanes: str) -> None:
@@ -78,6 +82,7 @@ class Jobs:
 
     def poll(self) -> None:
         """Deliver what has finished, on the calling thread."""
+        collector.collect_what_is_due()
         while not self._mail.empty():
             job, last, callback, arguments = self._mail.get()
             if job.cancelled.is_set():
