@@ -1,7 +1,9 @@
 import csv
+import gc
 import subprocess
 import sys
 import time
+import weakref
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +14,8 @@ import tifffile
 from distributed import Client, LocalCluster
 from instruments import SPAD, counts
 from numpy.testing import assert_allclose, assert_array_equal
+
+from napari_gated_phasor.batch import request
 
 TIMING = "--period 50 --step 3.125 --width 13.1"
 
@@ -110,6 +114,25 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_results(cli):
     assert summary("out") == summary("serial")
     for n in range(6):
         assert_array_equal(*(tifffile.imread(f"{folder}/s{n}/lifetime.ome.tif") for folder in ("out", "serial")))
+
+
+def test_a_finished_stack_is_let_go_without_waiting_for_the_garbage_collector(cli, monkeypatch):
+    make(4)
+    read, stacks, held = request.read_chosen, [], []
+
+    def watched(*arguments, **keywords):
+        held.append(sum(data() is not None for data in stacks))
+        stack = read(*arguments, **keywords)
+        stacks.append(weakref.ref(stack.data))
+        return stack
+
+    monkeypatch.setattr(request, "read_chosen", watched)
+    gc.disable()
+    try:
+        assert cli(f"batch in -o out {TIMING} --offset 15 --workers 1").status == 0
+    finally:
+        gc.enable()
+    assert held == [0, 0, 0, 0]
 
 
 def test_a_blank_file_does_not_calibrate_the_others(cli):

@@ -94,6 +94,7 @@ def _processed(job: Job, begun: Begun | None) -> Outcome:
     result = analyse(job.request, item, shared, begun)
     with _claimed(unfinished):
         exported = export([result], item.folder, overwrite=True, figures=figures, scale_later=receipt.scale is None)
+    result.evidence.cache.clear()
     # A batch's warnings are about its lifetimes. Each report says which file other programs should open.
     findings = tuple(finding for finding in exported.findings if finding.topic != OTHER_PROGRAMS)
     receipt = replace(

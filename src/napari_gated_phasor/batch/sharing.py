@@ -174,6 +174,7 @@ def with_components(request: Request, plans: Mapping[Item, Shared]) -> dict[Item
                 result = analyse(request, item, plans[item])
                 witnesses.append(Witness(item.source.path, file_digest(item.source.path)))
                 yield result
+                result.evidence.cache.clear()
 
     fit = find_components(results())
     remarks = (

@@ -22,6 +22,10 @@ class Cache:
                 entry = self._stages[stage] = key, compute()
         return entry[1]
 
+    def clear(self) -> None:
+        """Some stages refer back to their cache, so without this the stack waits for the garbage collector."""
+        self._stages.clear()
+
 
 class Identity:
     """Lets an array be part of a cache key."""
