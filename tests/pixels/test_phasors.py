@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from phasorpy.phasor import phasor_from_signal
 
 from napari_gated_phasor import Geometry, InputError, phasor
+from napari_gated_phasor.model.sampling import sample
 from napari_gated_phasor.pixels import blocks, phasors
 from napari_gated_phasor.pixels.corrections import Corrections
 
@@ -33,7 +34,7 @@ LAYOUTS = {
     "gates last": lambda a: np.moveaxis(np.ascontiguousarray(np.moveaxis(a, 0, -1)), -1, 0),
     "fortran": np.asfortranarray,
     "strided": lambda a: np.repeat(a, 2, axis=-1)[..., ::2],
-    "lazy": lambda a: da.from_array(a, chunks=3),
+    "lazy": lambda a: da.from_array(a, chunks=max(3, a.shape[-1] // 2)),
 }
 
 
@@ -67,6 +68,25 @@ def test_gathered_pixels_are_those_at_their_places(width, run, every, lazy):
     y, x = np.divmod(np.flatnonzero(np.arange(24 * width) // run % every == 1), width)
     counts, _ = blocks.gathered(da.from_array(stack) if lazy else stack, Corrections(), np.arange(1, 4), y, x)
     assert_allclose(counts, stack[1:4, y, x])
+
+
+@given(
+    layout=st.sampled_from(list(LAYOUTS)), reverse=st.booleans(), image=st.booleans(), pileup=st.sampled_from([0, 1020])
+)
+def test_corrections_on_the_sums_are_those_on_every_count(layout, reverse, image, pileup):
+    random, geometry = np.random.default_rng(0), Geometry(30, 11, 2)
+    stack, dark = (random.integers(low, low + 90, (n, 70, 70), dtype=np.uint16) for low, n in ((300, 11), (20, 1)))
+    exposure, decay = random.uniform(0.5, 1, 11), random.uniform(0, 9, 11)
+    corrections = Corrections(reverse, None, 15.0, pileup or None, 3.0, dark if image else None, exposure, decay)
+
+    def light(recorded):
+        return -pileup * np.log1p(-(recorded - 15.0) / pileup) if pileup else recorded - 15.0
+
+    counts = ((light(stack) - 3 - image * light(dark)) / exposure[:, None, None])[:: -1 if reverse else 1]
+    counts = counts - decay[:, None, None]
+    found = phasors.plane_phasors(LAYOUTS[layout](stack), sample(geometry, frequency=47), corrections)
+    assert_allclose(found.intensity, counts.sum(axis=0), rtol=1e-5)
+    assert_allclose(found.harmonics[0], paper.direct_phasor(counts, geometry.gate_starts, 0.047), atol=2e-6)
 
 
 def test_uneven_gates_are_weighted_but_the_intensity_is_not():
