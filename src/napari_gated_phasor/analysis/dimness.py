@@ -11,6 +11,8 @@ from .result import Result
 _NOISY, _FEW_PHOTONS = 0.1, 500
 # The median pixel is worth a word of its own if it has less than this share of the typical pixel's photons.
 _MUCH_DIMMER = 0.75
+# Below so many photons a pixel, the median of the pixels' lifetimes is biased by more than a percent or two.
+TOO_DIM_FOR_MEDIAN = 30
 # Smoothing needs neighbours.
 _SMALLEST_SIDE = 8
 # Simulated counts for the bias: enough to know it to about half a percent, in under 0.1 s.

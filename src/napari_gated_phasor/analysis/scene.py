@@ -17,6 +17,7 @@ from .result import Result
 LIFETIME_COLORS = ("#4b4fc0", "#2f7fc1", "#1fa9a4", "#4ec96f", "#a8dd34", "#fde725")
 GAMMA = 0.6
 MAX_POINTS = 2_000_000
+FEW_POINTS = 30  # so few would be lost in the density, and are drawn as dots
 _MAX_LAZY_PLANES = 16
 
 

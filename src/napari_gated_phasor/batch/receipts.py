@@ -12,14 +12,13 @@ import numpy as np
 from ..documents.versioned import Document, document, write_document
 from ..exports.earlier import SETTINGS, read_record
 from ..exports.portrait import Portrait
-from ..exports.wording import is_harmless
+from ..exports.wording import NOTE, is_harmless
 from ..findings import Finding
 from ..formats.read import absolute
 from ..lifetimes.mixtures.two_lifetimes import ComponentFit
 from ..segmentation.regions import Row
 
 RECEIPT = "done.json"
-NOTE = "note"  # the topic, in a receipt, of a finding that casts no doubt on any number
 _KIND = "batch receipt"
 
 

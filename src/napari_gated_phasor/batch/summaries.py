@@ -11,12 +11,12 @@ from ..documents.versioned import document, write_document
 from ..exports.earlier import earlier_export, is_export_name, listing, read_record, require_only_ours, unchanged
 from ..exports.experiment import Experiment, Member, write_comparison, write_conditions
 from ..exports.tables import write_table
+from ..exports.wording import NOTE
 from ..findings import Finding
 from ..segmentation.regions import COLUMNS, Row, columns_of
 from .conditions import Assignment, Place
 from .finding import Source, listed
 from .jobs import Outcome
-from .receipts import NOTE
 
 SUMMARY, CONDITIONS, REPORT = "summary.csv", "conditions.csv", "report.html"
 _RECORD, _KIND = "batch-record.json", "batch record"
@@ -67,9 +67,7 @@ def write_summaries(
         if CONDITIONS in names:
             write_conditions(stage / CONDITIONS, experiment.comparisons)
         if REPORT in names:
-            told = [*findings, *_of_the_stacks(outcomes)]
-            remarks, notes = ([one for one in told if (one.topic == NOTE) is kind] for kind in (False, True))
-            write_comparison(stage, experiment, remarks, notes, "conditions-phasor")
+            write_comparison(stage, experiment, [*findings, *_of_the_stacks(outcomes)], "conditions-phasor")
         write_document(stage / _RECORD, document(_KIND, files=listing(stage)), overwrite=False)
 
 
@@ -81,7 +79,9 @@ def _of_the_stacks(outcomes: Sequence[Outcome]) -> list[Finding]:
         for finding in outcome.receipt.findings if outcome.receipt else ():
             kind = finding.topic, re.sub(r"\d[\d.,]*", "", finding.cause) if finding.topic else finding.cause
             kinds.setdefault(kind, {})[outcome.name] = finding.cause
-    return [*failed, *(Finding(_for_all(texts, len(outcomes)), topic=topic) for (topic, _), texts in kinds.items())]
+    for_all = [(topic, _for_all(texts, len(outcomes))) for (topic, _), texts in kinds.items()]
+    # In words, a finding has lost its cure, and on its own topic it could pass for harmless.
+    return [*failed, *(Finding(text, topic=NOTE if topic == NOTE else "") for topic, text in for_all)]
 
 
 def _for_all(texts: dict[str, str], stacks: int) -> str:

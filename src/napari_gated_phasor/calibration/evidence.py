@@ -123,6 +123,14 @@ class Evidence:
         dye = self._reference(inputs.reference, lifetime or 0.0) if inputs.reference else None
         return (dye, None) if irf is None and not lifetime else (irf, dye)
 
+    @property
+    def leading_reference(self) -> Reference | None:
+        """The dye, or else the IRF. None under a saved calibration, which has only their sums."""
+        if self.inputs.calibration is not None:
+            return None
+        irf, dye = self.references
+        return dye or irf
+
     def calibration(self) -> Calibration:
         """The instrument model that the references, or the specimen, call for."""
         settings, (irf, dye) = self.settings, self.references

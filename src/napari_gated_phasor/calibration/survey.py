@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..pixels.blocks import gathered
+from ..pixels.blocks import RUN, gathered
 from ..recording.source import Source
 from ..recording.stack import Index
 from .decays import Decay, binning_matrix, from_parts
@@ -21,8 +21,6 @@ _CANDIDATES, _BRIGHT_CANDIDATES = 270_000, 66_000
 _ENOUGH_PHOTONS, _FEWEST_VALUES, _MOST_VALUES = 2e7, 1_000_000, 6_000_000
 # The noise is measured on so many.
 _GAIN_VALUES = 150_000
-# Pixels are taken in runs, which memory delivers far more quickly.
-_RUN = 16
 # A pixel that differs from its neighbours by so many deviations is another thing than they are.
 _UNLIKE = 4.0
 # A hot pixel has this many times its neighbours' counts, and more than noise explains.
@@ -136,7 +134,7 @@ def survey(source: Source, index: Index, intensity: np.ndarray, starts: np.ndarr
         return Survey(starts, (), None)
 
     def sampled(members: np.ndarray, values: float) -> tuple[np.ndarray, np.ndarray]:
-        members = members[np.arange(members.size) // _RUN % int(np.ceil(members.size * gates.size / values)) == 0]
+        members = members[np.arange(members.size) // RUN % int(np.ceil(members.size * gates.size / values)) == 0]
         counts, highest = gathered(plane, source.corrections, gates, *np.divmod(places[members], intensity.shape[1]))
         usable = (highest < ceiling) & np.isfinite(counts.sum(axis=0))
         return (counts.T, members) if usable.all() else (counts[:, usable].T, members[usable])
@@ -164,7 +162,9 @@ def _candidates(intensity: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
     """Flat indices of usable pixels that are not hot, their counts, and the mean of their four neighbours'."""
     height, width = intensity.shape
     some = intensity[::7]
-    total = total if np.isfinite(total := some.sum()) else np.nansum(some)
+    total = some.sum()
+    if not np.isfinite(total):  # nansum copies the image
+        total = np.nansum(some)
     plenty = total / some.size * _BRIGHT_CANDIDATES > _CLASSES * _ENOUGH_PHOTONS
     stride = -(-intensity.size // (_BRIGHT_CANDIDATES if plenty else _CANDIDATES))
     rows = np.arange(min(stride, height) // 2, height, stride)
@@ -194,9 +194,9 @@ def _brightness_classes(levels: np.ndarray, top: float, gain: float) -> list[np.
 def _variations(decays: np.ndarray, bins: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Shapes (pixels, bins) less their mean, in units of one photon's noise; their variances, rising; the main axis."""
     # Bin by bin and in place, as the decays lie in memory.
-    binned = (
-        decays.T if decays.shape[1] <= bins else binning_matrix(decays.shape[1], bins).astype(decays.dtype) @ decays.T
-    )
+    binned = decays.T
+    if len(binned) > bins:
+        binned = binning_matrix(len(binned), bins).astype(decays.dtype) @ binned
     binned = binned.astype(float)
     totals = binned.sum(axis=0)
     mean = binned.sum(axis=1) / totals.sum()

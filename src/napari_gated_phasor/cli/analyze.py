@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis.auto import run_auto
+from ..analysis.dimness import TOO_DIM_FOR_MEDIAN
 from ..analysis.pipeline import run, run_alike
 from ..analysis.result import Result
 from ..analysis.summary import describe_timing
@@ -25,8 +26,6 @@ from .info import contents_lines
 from .wording import worded
 
 _SHOWN_ROWS = 12
-# Below so many photons a pixel, the median of the pixels' lifetimes is biased by more than a percent or two.
-_DIM = 30
 
 
 def run_command(arguments: Namespace) -> None:
@@ -63,7 +62,11 @@ def _row_text(row: dict[str, Any]) -> str:
     pixels = "1 pixel" if count == 1 else f"{count} pixels"
     text = f"{row['name']}{where}: {pixels}, summed decay {summed} ns, median lifetime {cell_text(row['median_ns'])} ns"
     photons = row["photons"] / max(row["pixels"], 1)
-    return f"{text} (too dim for the median: {photons:.2g} photons a pixel on average)" if photons < _DIM else text
+    return (
+        f"{text} (too dim for the median: {photons:.2g} photons a pixel on average)"
+        if photons < TOO_DIM_FOR_MEDIAN
+        else text
+    )
 
 
 def write_results(

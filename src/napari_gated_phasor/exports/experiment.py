@@ -14,7 +14,7 @@ from . import page
 from .maps import OTHER_PROGRAMS
 from .portrait import NamedCloud, Portrait, named_clouds
 from .tables import write_table
-from .wording import decimals_for
+from .wording import decimals_for, is_harmless
 
 _VECTOR_AND_PNG = ("png", "svg", "pdf")
 _MOST_PLOTS = 12  # of comparisons; conditions.csv has them all
@@ -93,13 +93,12 @@ def _statistics(column: str, group: Group) -> Row:
     return {f"{name}{kind}{unit}": value for kind, value in values.items()}
 
 
-def write_comparison(
-    folder: Path, experiment: Experiment, findings: Sequence[Finding], notes: Sequence[Finding], clouds_name: str
-) -> None:
-    """report.html with its figures, of which the clouds are called `clouds_name`. `notes` cast no doubt on them."""
+def write_comparison(folder: Path, experiment: Experiment, findings: Sequence[Finding], clouds_name: str) -> None:
+    """report.html with its figures, of which the clouds are called `clouds_name`."""
     plots, gallery = _draw(folder, experiment, clouds_name)
     comparisons = experiment.comparisons
-    pointer, remarks = page.remarks([str(finding) for finding in findings if finding.topic != OTHER_PROGRAMS])
+    own = [finding for finding in findings if finding.topic != OTHER_PROGRAMS]
+    pointer, remarks = page.remarks([str(finding) for finding in own if not is_harmless(finding)])
     parts = [
         page.paragraph(headline(comparisons), "lead"),
         pointer,
@@ -108,7 +107,7 @@ def write_comparison(
         *_tables(comparisons),
         *gallery,
         remarks,
-        page.notes([note.cause for note in notes]),
+        page.notes([finding.cause for finding in own if is_harmless(finding)]),
         page.heading("Methods"),
         *_methods(experiment),
     ]

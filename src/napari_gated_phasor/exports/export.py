@@ -26,7 +26,6 @@ from .ome_writer import Layout, ome_file
 from .portrait import Portrait, common_range
 from .report import put_lifetime_image, write_report
 from .tables import write_table
-from .wording import is_harmless
 
 __all__ = ["Exported", "draw_on_scale", "export", "export_image", "layout_of", "require_no_export"]
 
@@ -75,8 +74,7 @@ def export(
         if names:
             findings = ranked([*_unmasked(results), *unlike_gates(results), *findings])
             if figures:
-                remarks, notes = ([one for one in findings if is_harmless(one) is kind] for kind in (False, True))
-                write_comparison(stage, Experiment(members, limits), remarks, notes, "phasor")
+                write_comparison(stage, Experiment(members, limits), findings, "phasor")
             _finish(stage, rows, project_document(results, folder) | {"folders": names})
         report("Finishing", 1.0)
     return Exported(rows, findings, portraits)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..analysis import scene
+from ..analysis.dimness import TOO_DIM_FOR_MEDIAN
 from ..analysis.result import Result
 from ..findings import Finding
 from ..model.locus import CASES
@@ -29,8 +30,6 @@ _ABOUT_THE_TABLE = (
     "standard deviation, and for the lifetime includes calibration and flat light. Median and interquartile range "
     "(IQR) are those of the pixels' lifetimes. table.csv has further columns."
 )
-# Below so many photons a pixel, the median of the pixels' lifetimes is biased by more than a percent or two.
-_DIM = 30
 _SCREEN_DPI = 150
 
 
@@ -111,7 +110,7 @@ def _headline(result: Result, rows: Sequence[Row]) -> str:
     which = "The decay" if row["pixels"] == 1 else f"The summed decay of {row['pixels']:,} pixels"
     sentences = [f"{which}{f' of slice {plane}' if plane else ''} has a lifetime of {_value(row, 'lifetime_ns')} ns."]
     photons, smoothed = row["photons"] / max(row["pixels"], 1), result.settings.smoothing != "none"
-    if photons < _DIM and not smoothed:
+    if photons < TOO_DIM_FOR_MEDIAN and not smoothed:
         sentences.append(f"With {photons:.2g} photons a pixel, the pixels' own lifetimes and their median are biased.")
     elif row["pixels"] > 1:
         sentences.append(

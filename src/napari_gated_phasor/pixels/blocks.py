@@ -15,7 +15,7 @@ BAND_BYTES = 300_000_000
 # Corrected values per block: a float copy of this size stays in the processor's cache.
 BLOCK_VALUES = 400_000
 # Neighbouring pixels that memory delivers together.
-_RUN = 16
+RUN = 16
 
 
 def bands(plane: Any, multiple: int = 1) -> Iterator[tuple[int, np.ndarray]]:
@@ -68,11 +68,20 @@ def _values_at(images: Any, y: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 def _columns(table: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Where the places come in runs, whole runs are fetched first: the time goes into waiting for memory."""
-    runs, which = np.unique(places // _RUN, return_inverse=True)
-    if table.shape[1] % _RUN == 0 and runs.size * _RUN <= 3 * places.size:
-        table = np.take(table.reshape(len(table), -1, _RUN), runs, axis=1).reshape(len(table), -1)
-        places = which * _RUN + places % _RUN
+    runs, which = np.unique(places // RUN, return_inverse=True)
+    if table.shape[1] % RUN == 0 and runs.size * RUN <= 3 * places.size:
+        table = np.take(table.reshape(len(table), -1, RUN), runs, axis=1).reshape(len(table), -1)
+        places = which * RUN + places % RUN
     return np.take(table, places, axis=1)
+
+
+def binned(values: np.ndarray, size: int) -> np.ndarray:
+    """Sums over squares of the last two axes. Rows and columns that are left over are dropped."""
+    if size == 1:
+        return values
+    height, width = (length // size for length in values.shape[-2:])
+    cropped = values[..., : height * size, : width * size]
+    return cropped.reshape(*values.shape[:-2], height, size, width, size).sum(axis=(-3, -1))
 
 
 def interleaved(decays: np.ndarray) -> np.ndarray:

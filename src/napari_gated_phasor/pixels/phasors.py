@@ -65,9 +65,12 @@ def plane_phasors(plane: Any, sampling: Sampling, corrections: Corrections, binn
         rows = slice(top + rows.start, top + rows.stop)
         counts = _binned(corrections.counts(block, gates, rows), binning).reshape(gates.size, -1)
         first = rows.start // binning * shape[1]
-        project(
-            _by_product if small else _gates_first, counts, np.arange(gates.size), Linear(), first, 0, counts.shape[1]
-        )
+        if not small:
+            project(_gates_first, counts, np.arange(gates.size), Linear(), first, 0, counts.shape[1])
+            return
+        part = slice(first, first + counts.shape[1])
+        for matrix, total, image in passes:
+            _by_product(counts, matrix.astype(real), total.reshape(-1)[part], image.reshape(-1)[part].view(real))
 
     small, stored = math.prod(plane.shape) <= _WORTH_COMPILING, corrections.stored(gates, plane.shape[0])
     linear = None if small else corrections.as_linear(gates, plane.shape[0])
@@ -103,9 +106,8 @@ def _binned(counts: np.ndarray, size: int) -> np.ndarray:
     return sum((rows[:, :, start:width:size] for start in range(1, size)), rows[:, :, :width:size])
 
 
-def _by_product(counts: np.ndarray, _: np.ndarray, matrix: np.ndarray, *others: Any) -> None:
-    """In place of `_gates_first`, for counts that are corrected already."""
-    total, phasor = others[-2:]
+def _by_product(counts: np.ndarray, matrix: np.ndarray, total: np.ndarray, phasor: np.ndarray) -> None:
+    """What the kernels give, for counts that are corrected already."""
     with np.errstate(all="ignore"):
         plain, cosine, sine = matrix.astype(float) @ counts
         total[:] = plain

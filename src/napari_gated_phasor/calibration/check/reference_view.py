@@ -49,8 +49,7 @@ def _phasors(calibration: Calibration, locus: Locus, evidence: Evidence) -> tupl
     summed, sampling = calibration.reference, locus.sampling
     assert summed is not None
     counts = summed.counts[list(sampling.gates)]
-    irf, dye = evidence.references if evidence.inputs.calibration is None else (None, None)
-    reference = dye or irf
+    reference = evidence.leading_reference
     if reference is None or summed.pixels == 1 or counts.sum() <= 0 or reference.starts.size != summed.starts.size:
         return sampling.phasors(counts)[:1], np.array([counts.sum()])
     recorded = reference.phasors(sampling)

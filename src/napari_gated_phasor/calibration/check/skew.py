@@ -6,6 +6,7 @@ import numpy as np
 
 from ...model.locus import Locus
 from ...model.noise import Noise, noise_covariance
+from ...pixels.blocks import binned
 from .effects import Reader
 
 # Pixels alone, and squares of them, which show a gradient in a dim reference. Each with how many times the variance of
@@ -18,8 +19,7 @@ _SIGMA_PER_MAD = 1.483
 def timing_skew(reader: Reader) -> float:
     """The standard deviation over the pixels, in ns; 0 unless it stands clearly above the noise."""
     evidence, locus = reader.evidence, reader.locus
-    irf, dye = evidence.references if evidence.inputs.calibration is None else (None, None)
-    reference = dye or irf
+    reference = evidence.leading_reference
     if reference is None or not reference.gate_for_gate:
         return 0.0
     recorded = reference.phasors(locus.sampling)
@@ -33,7 +33,7 @@ def timing_skew(reader: Reader) -> float:
     noise = _variance_across(mean, reference.decay.counts[list(locus.sampling.gates)], locus, gain)
     variance = 0.0
     for side, chance in _SQUARES:
-        turned, light = _summed(reach * (abs(mean) / mean), side), _summed(counts, side)
+        turned, light = binned(reach * (abs(mean) / mean), side), binned(counts, side)
         lit = turned.real > turned.real.mean() / 2 if turned.size else np.zeros(0, bool)
         if lit.sum() >= _FEWEST_SQUARES:
             angles = np.angle(turned[lit])
@@ -41,11 +41,6 @@ def timing_skew(reader: Reader) -> float:
             expected = noise * np.median(light[lit] / np.abs(turned[lit]) ** 2)
             variance = max(variance, float(found - expected) if found > chance * expected else 0.0)
     return variance**0.5 / _turn_per_ns(locus, reference.lifetime) if variance else 0.0
-
-
-def _summed(image: np.ndarray, side: int) -> np.ndarray:
-    height, width = (length // side for length in image.shape)
-    return image[: height * side, : width * side].reshape(height, side, width, side).sum(axis=(1, 3))
 
 
 def _variance_across(direction: complex, decay: np.ndarray, locus: Locus, gain: float) -> float:

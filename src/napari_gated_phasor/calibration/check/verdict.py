@@ -229,11 +229,7 @@ class _Trial:
         return self.calibration.pixels is not None and self._skew > 0
 
     def _drift(self, suspect: Suspect, earlier: Diagnosis) -> Diagnosis:
-        evidence = self.reader.evidence
-        if evidence.inputs.calibration is None:
-            irf, dye = evidence.references
-            reference = dye or irf
-            assert reference is not None
+        if (reference := self.reader.evidence.leading_reference) is not None:
             return of_drift(suspect, earlier, self.settings, float(reference.starts[0]))
         drift = of_drift(suspect, earlier, self.settings, 0.0)
         advice = "Calibrate this stack for itself, from the IRF or dye."

@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...analysis.result import Result
+from ...analysis.scene import FEW_POINTS
 from ...lifetimes.mixtures.two_lifetimes import FittedDecay
 from ..portrait import Sepl
-from .phasor import FEW_POINTS, draw_sepl, frame, line, roomy_bounds
+from .phasor import draw_sepl, frame, line, roomy_bounds
 from .sheet import BLUE, ORANGE, panel
 
 _MOST_DOTS = 3000

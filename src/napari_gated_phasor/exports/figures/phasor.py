@@ -21,7 +21,6 @@ from .sheet import BLUE, LEGEND_LINE, ORANGE, PINK, legend_below, legend_rows, p
 
 _PLOT_SIDE = 3.3  # inches
 _BINS = 300
-FEW_POINTS = 30  # so few would be lost in the density, and are drawn as dots
 _DECADES = 3  # of the density's colours
 # Light where there are few photons, and never so dark as to hide the SEPL.
 _DENSITY_COLORS = ListedColormap(colormaps["magma_r"](np.linspace(0.04, 0.72, 256)))
@@ -128,7 +127,7 @@ def phasor_figure(result: Result, points: scene.Cloud) -> Figure:
     entries = [(draw_sepl(axes, sepl, occupied=occupied), sepl.name), semicircle]
     entries += [(line(axes, corners, **style), label) for label, corners, style in marks]
     legend_below(figure, entries)
-    if points.phasors.size <= FEW_POINTS:
+    if points.phasors.size <= scene.FEW_POINTS:
         return figure
 
     place = axes.get_position()
@@ -142,7 +141,7 @@ def phasor_figure(result: Result, points: scene.Cloud) -> Figure:
 def _marks(result: Result, points: scene.Cloud) -> list[tuple[str, np.ndarray, dict[str, Any]]]:
     """What is drawn over the density: its label, its points and their style."""
     marks: list[tuple[str, np.ndarray, dict[str, Any]]] = []
-    if 0 < points.phasors.size <= FEW_POINTS:
+    if 0 < points.phasors.size <= scene.FEW_POINTS:
         dots = {"color": BLUE, "marker": "o", "ms": 4, "ls": "", "zorder": 3}
         marks.append(("the decay" if points.phasors.size == 1 else "pixels", points.phasors, dots))
     for selection in result.settings.selections:

@@ -14,8 +14,8 @@ import numpy as np
 
 from ...model.locus import Locus
 from ...model.noise import Noise
-from ...pixels.blocks import over_blocks
-from .sums import PixelDecays, binned, delayed
+from ...pixels.blocks import binned, over_blocks
+from .sums import PixelDecays, delayed
 
 # Gates are pooled into at most this many bins for the principal components, whose cost grows with its square.
 _MOST_BINS = 48

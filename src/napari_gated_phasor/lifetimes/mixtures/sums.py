@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from ...model.locus import Locus
-from ...pixels.blocks import over_blocks
+from ...pixels.blocks import binned, over_blocks
 from ...recording.stack import Index
 from ..maps import Mapper, Maps
 from ..smoothing import smoothed
@@ -133,15 +133,6 @@ class RegionDecays(Decays):
 def delayed(locus: Locus, delay: float) -> Locus:
     """With the pulse this many ns later."""
     return replace(locus, geometry=replace(locus.geometry, offset=(locus.geometry.offset or 0.0) + delay))
-
-
-def binned(values: np.ndarray, size: int) -> np.ndarray:
-    """Sums over squares of the last two axes. Rows and columns that are left over are dropped."""
-    if size == 1:
-        return values
-    height, width = (length // size for length in values.shape[-2:])
-    cropped = values[..., : height * size, : width * size]
-    return cropped.reshape(*values.shape[:-2], height, size, width, size).sum(axis=(-3, -1))
 
 
 def _weighted_sums(mapper: Mapper, index: Index, weighting: Weighting) -> np.ndarray:

@@ -8,13 +8,12 @@ import pyqtgraph as pg
 from qtpy.QtCore import QRectF
 from qtpy.QtGui import QColor
 
-from ...analysis.scene import Cloud
+from ...analysis.scene import FEW_POINTS, Cloud
 from ...pixels.histogram import contours, density, shades
 from .charts import BLUE, Chart
 
 _BIN = 2  # screen pixels
 _FAINTEST = 0.25  # the opacity of a sample's sparsest bins
-_FEW = 30  # so few pixels would be lost in the density, and are drawn as dots too
 _UNDER_CONTOURS = 0.45  # the opacity of the density, so that the lines stand out
 
 
@@ -51,7 +50,7 @@ class Clouds:
         self.image.show()
         chart.discard(self.lines)
         for cloud, color in zip(clouds, colors if len(clouds) > 1 else [BLUE], strict=True):
-            if 0 < cloud.phasors.size <= _FEW:
+            if 0 < cloud.phasors.size <= FEW_POINTS:
                 self.lines.append(chart.dots(cloud.phasors.real, cloud.phasors.imag, color, 9))
                 self.lines[-1].setZValue(5)
         if outlined:
